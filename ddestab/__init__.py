@@ -1,0 +1,63 @@
+"""Stability of delay differential equations, from the equations of a model."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ddestab.errors import ConvergenceError, DDEStabError, LimitError, ModelError, UnsupportedError
+
+if TYPE_CHECKING:
+    from ddestab.linear.counting import count_unstable
+    from ddestab.linear.nyquist import nyquist
+    from ddestab.linear.quasipolynomial import QuasiPolynomial
+    from ddestab.linear.roots import roots
+    from ddestab.linear.system import LinearDDE
+    from ddestab.model.loading import load
+    from ddestab.model.model import Model
+    from ddestab.papers.registry import verify
+    from ddestab.stability.chart import chart
+    from ddestab.stability.delays import critical_delays
+
+__version__ = "0.1.0"
+
+# Imported on first use: NumPy, SymPy and numba take longer to load than `ddestab --help` may.
+_HOMES = {
+    "LinearDDE": "linear.system",
+    "Model": "model.model",
+    "QuasiPolynomial": "linear.quasipolynomial",
+    "chart": "stability.chart",
+    "count_unstable": "linear.counting",
+    "critical_delays": "stability.delays",
+    "load": "model.loading",
+    "nyquist": "linear.nyquist",
+    "roots": "linear.roots",
+    "verify": "papers.registry",
+}
+
+__all__ = [
+    "ConvergenceError",
+    "DDEStabError",
+    "LimitError",
+    "LinearDDE",
+    "Model",
+    "ModelError",
+    "QuasiPolynomial",
+    "UnsupportedError",
+    "chart",
+    "count_unstable",
+    "critical_delays",
+    "load",
+    "nyquist",
+    "roots",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ddestab' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"ddestab.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from ddestab.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Linear delay equations: factors, roots, winding numbers and crossings."""

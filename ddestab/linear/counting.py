@@ -1,0 +1,126 @@
+"""Counting unstable roots by the argument principle."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import EPS, Array
+from ddestab.errors import ConvergenceError, LimitError
+from ddestab.linear.characteristic import Characteristic, evaluate, of_matrices, root_radius
+from ddestab.linear.factoring import split
+from ddestab.linear.system import Linearizable, as_linear
+from ddestab.linear.winding import BLOCKED, EXHAUSTED, NOISE_LIMIT, closing_walk, walk
+
+_LARGEST_UNFACTORED = 24
+_MOST_DETOURS = 2000
+
+
+class AxisCount(NamedTuple):
+    """The numbers of roots right of the imaginary axis, and on it to within rounding."""
+
+    unstable: int
+    critical: int
+
+    @property
+    def verdict(self) -> str:
+        return "unstable" if self.unstable else "critical" if self.critical else "stable"
+
+
+def count_unstable(system: Linearizable) -> int:
+    """The number of roots with Re λ > 0, by the argument principle alone.
+
+    Roots on the imaginary axis are not counted, so zero means stable or critical; `nyquist` and `roots`
+    tell which.
+
+    >>> from ddestab import LinearDDE
+    >>> count_unstable(LinearDDE([[[-1]]], [2.0]))
+    2
+    """
+    linear = as_linear(system)
+    return count_system(linear._stack, linear.delays).unstable
+
+
+def count_system(matrices: Array, delays: Array) -> AxisCount:
+    """Small systems are counted whole, so that the count also checks what was computed from their factors."""
+    if matrices.shape[1] <= _LARGEST_UNFACTORED:
+        return count_at_axis(of_matrices(matrices, delays))
+    total = np.zeros(2, dtype=int)
+    for block in split(matrices):
+        total += block.multiplicity * np.array(count_at_axis(of_matrices(block.matrices, delays, block.sizes)))
+    return AxisCount(*total.tolist())
+
+
+def step_budget(f: Characteristic) -> int:
+    """About a minute's worth of steps."""
+    size = f.coefficients.shape[2]
+    return max(int(4e8 / (len(f.delays) * size**2 + size**3 / 30)), 20_000)
+
+
+def count_at_axis(f: Characteristic) -> AxisCount:
+    """Count twice, passing any roots on the axis on their right and then on their left."""
+    detours: list[tuple[float, float]] = []
+    while len(detours) < _MOST_DETOURS:
+        unstable, obstacle = _count_with_detours(f, detours, 1)
+        if obstacle is None and not detours:
+            return AxisCount(unstable, 0)
+        if obstacle is None:
+            not_stable, obstacle = _count_with_detours(f, detours, -1)
+            if obstacle is None:
+                return AxisCount(unstable, not_stable - unstable)
+        detours = _with_detour(f, detours, obstacle)
+    raise ConvergenceError("too many roots lie on the imaginary axis to within rounding; shorten the delays")
+
+
+def _count_with_detours(
+    f: Characteristic, detours: list[tuple[float, float]], side: int
+) -> tuple[int, complex | None]:
+    """The count right of the path, or else the point where a root blocks the path."""
+    radius = root_radius(f, 0.0)
+    corners = [0j]
+    for low, high in detours:
+        aside = side * (high - low) / 2
+        if low <= 0:
+            corners = [complex(aside, 0)]
+        else:
+            corners += [1j * low, aside + 1j * low]
+        corners += [aside + 1j * high, 1j * high]
+    corners.append(1j * radius)
+    walks = []
+    for start, end in pairwise(corners):
+        walks.append(walk(f, start, end, step_budget(f)))
+        if walks[-1].status == BLOCKED:
+            return 0, walks[-1].stop
+    walks.append(closing_walk(f, corners[-1], step_budget(f)))
+    if any(part.status == EXHAUSTED for part in walks):
+        raise LimitError(
+            f"the contour needs more than the limit of {step_budget(f):,} steps, since delays up to "
+            f"{f.delays[-1]:g} meet frequencies up to {radius:g}; shorten the delays"
+        )
+    if walks[-1].status == BLOCKED:
+        raise ConvergenceError("the characteristic function overflows; rescale time in the equations")
+    return -round(sum(part.change.imag for part in walks) / np.pi), None
+
+
+def _with_detour(
+    f: Characteristic, detours: list[tuple[float, float]], obstacle: complex
+) -> list[tuple[float, float]]:
+    """Add the smallest detour that clears the rounding noise around `obstacle`, and merge overlaps."""
+    radius, centre = root_radius(f, 0.0), 1j * obstacle.imag
+    width = max(2 * abs(obstacle.real), 16 * EPS * abs(centre), 1e-30 * radius)
+    while not all(evaluate(f, centre + width * way)[2] < NOISE_LIMIT / 2 for way in (1, -1, 1j, -1j)):
+        width *= 2
+        if width > radius / 8:
+            raise ConvergenceError(
+                f"rounding hides the characteristic function around λ = {centre:.6g}, so no count is possible; "
+                "give the system in a better conditioned form, such as matrices in place of a polynomial"
+            )
+    merged: list[tuple[float, float]] = []
+    for low, high in sorted([*detours, (centre.imag - width, centre.imag + width)]):
+        if merged and low <= merged[-1][1]:
+            earlier = merged.pop()
+            low, high = earlier[0], max(high, earlier[1])
+        merged.append((-high, high) if low <= 0 else (low, high))
+    return merged

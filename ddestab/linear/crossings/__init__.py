@@ -1,0 +1,1 @@
+"""Where roots cross the imaginary axis as one delay grows."""

@@ -1,0 +1,127 @@
+"""The schedules of many systems at once, for the rows of a chart.
+
+Rows whose crossings are simple and well apart take a few array operations in all. Any row with a doubt goes
+through the careful route for one system.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.linear.crossings.family import Family
+from ddestab.linear.crossings.schedule import schedule
+
+_LARGEST_PENCIL = 200
+_TURN = 2 * np.pi
+
+
+class Timetable(NamedTuple):
+    """One row for each system, and one column for each passage; `net` is zero in unused columns.
+
+    A passage moves `net` roots to the right at the delays (`phase` + 2πj) / (unit · `omega`). One with
+    `omega` = 0 is a real root, and its `phase` is its only delay. `initial` counts the unstable roots before
+    any passage, those at τ = 0 included.
+    """
+
+    initial: Array
+    pinned: Array
+    omega: Array
+    phase: Array
+    net: Array
+
+    @classmethod
+    def empty(cls, rows: int, width: int = 0) -> Timetable:
+        counts = np.zeros((2, rows), dtype=int)
+        return cls(counts[0], counts[1], *np.zeros((2, rows, width)), np.zeros((rows, width), dtype=int))
+
+    def take(self, rows: Array) -> Timetable:
+        return Timetable(*(field[rows] for field in self))
+
+    def with_rows(self, rows: Array, other: Timetable, count: int | None = None) -> Timetable:
+        """A copy, extended to `count` rows, that has `other` in the given rows."""
+        width = max(self.net.shape[1], other.net.shape[1])
+        merged = Timetable.empty(count or len(self.net), width)
+        for target, old, new in zip(merged, self, other, strict=True):
+            target[tuple(map(slice, old.shape))] = old
+            target[rows] = 0
+            target[(rows, *map(slice, new.shape[1:]))] = new
+        return merged
+
+    def unstable(self, delays: Array, unit: float) -> Array:
+        """The number of roots with Re λ > 0, for each row and delay."""
+        counts = np.repeat(self.initial[:, None], len(delays), axis=1)
+        for omega, phase, net in zip(self.omega.T, self.phase.T, self.net.T, strict=True):
+            rows = np.flatnonzero(net)
+            is_real = omega[rows, None] == 0
+            turns = (np.where(is_real, 1, unit * omega[rows, None]) * delays - phase[rows, None]) / _TURN
+            # At the very delay of a passage its roots are on the axis, and so not unstable.
+            passed = np.where(net[rows, None] > 0, np.ceil(turns), np.floor(turns) + 1)
+            counts[rows] += net[rows, None] * np.clip(passed, 0, np.where(is_real, 1, np.inf)).astype(int)
+        return counts
+
+
+def timetable(family: Family) -> Timetable:
+    count = len(family.matrices)
+    values = np.linalg.eigvals(family.matrices.sum(axis=1))
+    doubtful = np.abs(values.real).min(axis=1) <= 1e-12 * family.norms + 1e-11 * np.abs(values.imag).max(axis=1)
+    doubtful |= np.abs(values).min(axis=1) <= 1e-7 * family.norms
+    table = Timetable.empty(count)
+    if family.degree and family.pencil_size <= _LARGEST_PENCIL:
+        table = _simple_passages(family, doubtful)
+    elif family.degree:
+        doubtful[:] = True
+    table.initial[:] = np.count_nonzero(values.real > 0, axis=1)
+    rows = np.flatnonzero(doubtful)
+    return table.with_rows(rows, _careful(family, rows)) if rows.size else table
+
+
+def _simple_passages(family: Family, doubtful: Array) -> Timetable:
+    """The passages of every row. Marks in `doubtful` the rows where they cannot be trusted."""
+    values = family.pencil_eigenvalues()
+    off_axis, scale = np.abs(values.real), family.norms[:, None]
+    doubtful |= (np.abs(values) < 1e-7 * scale).any(axis=1)
+    is_seed = (values.imag > 0) & (off_axis <= 1e-6 * values.imag + 1e-12 * scale)
+    rows, omega = np.nonzero(is_seed)[0], values.imag[is_seed]
+    # Several roots z on the circle at one frequency make a multiple eigenvalue.
+    twins = is_seed[rows] & (np.abs(values.imag[rows] - omega[:, None]) <= 1e-10 * omega[:, None])
+    leads = twins.argmax(axis=1) == np.nonzero(is_seed)[1]
+    rows, omega, copies = rows[leads], omega[leads], twins.sum(axis=1)[leads]
+
+    a, b, c, d = family.loop
+    resolvent = 1j * (1 + 1e-15j) * omega[:, None, None] * np.eye(family.size) - a[rows]
+    gains = np.linalg.eigvals(d + c @ np.linalg.solve(resolvent, b[rows]))
+    distance = np.abs(np.abs(gains) - 1)
+    on_circle = distance < 1e-7
+    is_spurious = (distance > 1e-3).all(axis=1) & (np.abs(gains) < 1e6).all(axis=1)
+    doubtful[rows[~is_spurious & (on_circle.sum(axis=1) != copies)]] = True
+
+    seeds = np.nonzero(on_circle)[0]
+    rows, omega = rows[seeds], omega[seeds]
+    log_z, slope, noise = family.sensitivity(rows, omega, 1 / gains[on_circle])
+    with np.errstate(all="ignore"):
+        step = -log_z.real / slope.real
+        is_sound = (np.abs(step) < 1e-9 * omega) & (np.abs(slope.real) * omega > 1e-6) & (noise < 1e-11)
+        phase = -(log_z.imag + step * slope.imag) % _TURN
+    doubtful[rows[~is_sound]] = True
+
+    rows = rows[is_sound]
+    columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    table = Timetable.empty(len(values), int(columns.max(initial=-1)) + 1)
+    table.omega[rows, columns], table.phase[rows, columns] = (omega + step)[is_sound], phase[is_sound]
+    table.net[rows, columns] = 2 * np.sign(slope.real[is_sound])
+    return table
+
+
+def _careful(family: Family, rows: Array) -> Timetable:
+    plans = [schedule(family.row(row)) for row in rows.tolist()]
+    table = Timetable.empty(len(rows), max(len(plan.passages) + len(plan.through_origin) for plan in plans))
+    for row, plan in enumerate(plans):
+        entries = [(passage.omega, passage.phase, 2 * passage.net) for passage in plan.passages]
+        table.initial[row] = plan.initial - sum(net for _, phase, net in entries if phase == 0)
+        table.pinned[row] = plan.pinned
+        for column, entry in enumerate(entries + [(0.0, delay, net) for delay, net in plan.through_origin]):
+            table.omega[row, column], table.phase[row, column], table.net[row, column] = entry
+    return table

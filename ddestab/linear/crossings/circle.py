@@ -1,0 +1,94 @@
+"""The roots z of det Δ(iω, z) at one frequency, and how far they are from the unit circle."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ddestab.arrays import EPS, Array
+from ddestab.linear.crossings.family import Family
+from ddestab.linear.structure import components
+
+_NEAR = 1e-3
+_FAR = 30.0  # the height given to roots at zero or infinity
+
+
+class Slice(NamedTuple):
+    """The roots in ascending order of their height log|z|. Those near the circle are polished.
+
+    Roots that rounding cannot tell apart share their mean and a number in `clusters`; their `slope` is NaN.
+    """
+
+    log_z: Array
+    slope: Array
+    noise: Array
+    clusters: Array
+
+    @property
+    def heights(self) -> Array:
+        return self.log_z.real
+
+    @property
+    def sides(self) -> Array:
+        """+1 outside the circle, −1 inside, and 0 on it to within rounding."""
+        return np.sign(self.heights) * (np.abs(self.heights) > self.noise)
+
+
+class Circle:
+    """Evaluates slices of a family with one row, and remembers them."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self._slices: dict[float, Slice] = {}
+
+    def __call__(self, omega: float) -> Slice:
+        if omega not in self._slices:
+            self._slices[omega] = self._polished(omega, self._roots(omega))
+        return self._slices[omega]
+
+    def undelayed(self, omega: float) -> Array:
+        """Δ(iω, 0), in the compressed basis."""
+        return 1j * omega * np.eye(self.family.size) - self._coefficient(0)
+
+    def _coefficient(self, power: int) -> Array:
+        return self.family.compressed[0][0, self.family.multiples == power].sum(axis=0)
+
+    def _roots(self, omega: float) -> Array:
+        # A unitary elimination of the columns without z leaves an r × r problem. Unlike the transfer
+        # function, it has no poles at the undelayed system's resonances.
+        family, rank = self.family, self.family.compressed[1]
+        constant = self.undelayed(omega)
+        keep = np.linalg.qr(constant[:, rank:], mode="complete")[0][:, family.size - rank :].conj().T
+        delayed = np.hstack([self._coefficient(m)[:, :rank] for m in range(1, family.degree + 1)])
+        # The reciprocals 1/z are the eigenvalues of a block companion pencil.
+        top, bottom = np.eye(rank * family.degree, k=-rank, dtype=complex), keep @ constant[:, :rank]
+        top[:rank] = keep @ delayed
+        with np.errstate(all="ignore"):
+            if len(top) == 1:
+                return bottom[0] / top[0]
+            if rank > 12 and np.linalg.cond(bottom, 1) < 1e5:
+                top[:rank] = np.linalg.solve(bottom, top[:rank])
+                return 1 / np.linalg.eigvals(top)
+            weights = scipy.linalg.block_diag(bottom, np.eye(len(top) - rank))
+            above, below = scipy.linalg.eigvals(top, weights, homogeneous_eigvals=True, check_finite=False)
+            return below / above
+
+    def _polished(self, omega: float, z: Array) -> Slice:
+        with np.errstate(all="ignore"):
+            log_z = np.clip(np.nan_to_num(np.log(np.abs(z)), nan=_FAR), -_FAR, _FAR) + 1j * np.nan_to_num(np.angle(z))
+        slope, noise, clusters = np.full(len(z), np.nan + 0j), np.zeros(len(z)), np.arange(len(z))
+        near = np.flatnonzero(np.abs(log_z.real) < _NEAR)
+        if near.size:
+            first = self.family.sensitivity(np.zeros(near.size, int), np.full(near.size, omega), z[near])
+            reach = np.minimum(np.nan_to_num(first.noise, nan=np.inf) * 100, _NEAR)
+            for members in components(np.abs(z[near, None] - z[near]) <= reach[:, None] + reach):
+                places = near[members]
+                if len(members) == 1 and reach[members[0]] < _NEAR:
+                    log_z[places], slope[places] = first.log_z[members], first.slope[members]
+                    noise[places] = 6 * first.noise[members]
+                else:
+                    log_z[places], noise[places], clusters[places] = np.log(z[places].mean()), 500 * EPS, places[0]
+        order = np.argsort(log_z.real, kind="stable")
+        return Slice(log_z[order], slope[order], noise[order], clusters[order])

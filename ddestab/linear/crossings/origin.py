@@ -1,0 +1,76 @@
+"""The root at λ = 0, which the delay cannot move, and the real roots that pass through it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ddestab.arrays import EPS, Array
+from ddestab.errors import UnsupportedError
+from ddestab.linear.crossings.family import Family
+
+_SAMPLES = 32
+_ORDERS = 12
+
+
+class Origin(NamedTuple):
+    """The multiplicity of the zero root at almost every delay, and (delay, net roots moving right) pairs."""
+
+    multiplicity: int
+    passages: list[tuple[float, int]]
+
+
+def is_singular(matrices: Array, sizes: Array) -> Array:
+    """Whether each matrix is singular to within the rounding of its entries."""
+    singular = np.linalg.slogdet(matrices)[0] == 0
+    inverses = np.linalg.inv(matrices[~singular])
+    singular[~singular] = 500 * EPS * (np.abs(inverses) * sizes[~singular].swapaxes(1, 2)).sum(axis=(1, 2)) > 1
+    return singular
+
+
+def analyse_origin(family: Family) -> Origin:
+    """Expand det Δ = Σ cⱼ(τ) λʲ. A real root meets the origin where the first cⱼ that is not zero vanishes."""
+    if not is_singular(family.matrices.sum(axis=1), family.sizes.sum(axis=1))[0]:
+        return Origin(0, [])
+    series, time_scale = _taylor_coefficients(family)
+    multiplicity = next((order for order, row in enumerate(series) if order and row.any()), None)
+    if multiplicity is None:
+        raise UnsupportedError(f"the root at zero has a multiplicity of {_ORDERS} or more")
+    zeros = polynomial.polyroots(polynomial.polytrim(series[multiplicity])).astype(complex)
+    zeros = np.sort(zeros[(zeros.real > 0) & (np.abs(zeros.imag) < 1e-6 * zeros.real)].real)
+    passages = []
+    for group in np.split(zeros, np.flatnonzero(np.diff(zeros) > 1e-6 * zeros[1:]) + 1) if zeros.size else []:
+        delay = float(group.mean())
+        passages.append((delay * time_scale, _net_change(series[multiplicity:], delay)))
+    return Origin(multiplicity, passages)
+
+
+def _taylor_coefficients(family: Family) -> tuple[Array, float]:
+    """Row j holds cⱼ as a polynomial in τ / time_scale, from a Fourier transform in λ and in s = λτ."""
+    matrices, multiples = family.matrices[0], family.multiples
+    moduli = np.abs(np.linalg.eigvals(matrices.sum(axis=0)))
+    norm = float(family.norms[0]) or 1.0
+    radius = moduli[moduli > 1e-7 * norm].min(initial=norm) / max(2, family.size / 2)
+    pull = float(np.abs(matrices).sum(axis=2).max(axis=1) @ multiples) or norm
+    shift_radius = min(radius / pull, 1 / (family.size * max(family.degree, 1)))
+    circle = np.exp(2j * np.pi * np.arange(_SAMPLES) / _SAMPLES)
+    delayed = np.tensordot(np.exp(-shift_radius * circle[:, None] * multiples), matrices, axes=1)
+    signs, logs = zip(*(np.linalg.slogdet(radius * z * np.eye(family.size) - delayed) for z in circle), strict=True)
+    table = np.fft.fft2(np.array(signs) * np.exp(np.array(logs) - np.max(logs))).real
+    table[np.abs(table) < 300 * EPS * norm / radius * np.abs(table).max()] = 0
+    series = np.zeros((_ORDERS, _ORDERS))
+    for order in range(_ORDERS):
+        series[order, : order + 1] = [table[order - power, power] for power in range(order + 1)]
+    return series, shift_radius / (radius * family.unit)
+
+
+def _net_change(series: Array, delay: float) -> int:
+    values, sizes = polynomial.polyval(delay, series.T), polynomial.polyval(delay, np.abs(series.T))
+    arriving = 1 + int(np.argmax(np.abs(values[1:]) > 1e-7 * sizes[1:]))
+    counts = []
+    for side in (1 - 1e-5, 1 + 1e-5):
+        local = polynomial.polyroots(polynomial.polytrim(polynomial.polyval(delay * side, series.T)[: arriving + 3]))
+        counts.append(np.count_nonzero(local[np.argsort(np.abs(local))][:arriving].real > 0))
+    return int(counts[1] - counts[0])

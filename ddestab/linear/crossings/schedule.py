@@ -1,0 +1,57 @@
+"""All that happens to one factor as the delay grows from zero."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ddestab.arrays import EPS, Array
+from ddestab.linear.crossings.family import Family
+from ddestab.linear.crossings.frequencies import Passage, passages
+from ddestab.linear.crossings.origin import analyse_origin
+
+
+class Schedule(NamedTuple):
+    """`initial` counts the unstable roots just after τ = 0. `pinned` roots stay on the axis at every delay."""
+
+    initial: int
+    pinned: int
+    passages: list[Passage]
+    through_origin: list[tuple[float, int]]
+
+
+def schedule(family: Family) -> Schedule:
+    """The schedule of a family with one row."""
+    if not family.matrices[:, family.multiples > 0].any():
+        return _of_constant(family)
+    found, origin = passages(family), analyse_origin(family)
+    values = np.linalg.eigvals(family.matrices[0].sum(axis=0))
+    if np.abs(values.real).min() < 1e-6 * family.norms[0]:
+        first = [(passage.phase or 2 * np.pi) / passage.omega for passage in found]
+        first += [delay * family.unit for delay, _ in origin.passages]
+        values = _slow_roots(family, min([0.05 / (family.norms[0] * family.degree), *np.divide(first, 2)]))
+    moving = values[np.argsort(np.abs(values))][origin.multiplicity :]
+    return Schedule(int(np.count_nonzero(moving.real > 0)), origin.multiplicity, found, origin.passages)
+
+
+def _of_constant(family: Family) -> Schedule:
+    values, left, right = scipy.linalg.eig(family.matrices[0].sum(axis=0), left=True)
+    rounding = (np.abs(left) * (family.sizes[0].sum(axis=0) @ np.abs(right))).sum(axis=0)
+    overlap = np.maximum(np.abs((left.conj() * right).sum(axis=0)), 1e-6)
+    blur = 500 * EPS * rounding / overlap
+    return Schedule(int(np.count_nonzero(values.real > blur)), int((np.abs(values.real) <= blur).sum()), [], [])
+
+
+def _slow_roots(family: Family, lag: float) -> Array:
+    """The n roots that continue the undelayed eigenvalues to a short delay, so that those on the axis have left.
+
+    They are the eigenvalues of the solution of S = Σ Aₖ exp(−mₖ·lag·S), which is a contraction.
+    """
+    matrices = family.matrices[0]
+    solvent = matrices.sum(axis=0)
+    for _ in range(16):
+        shift = scipy.linalg.expm(-lag * solvent)
+        solvent = sum(a @ np.linalg.matrix_power(shift, m) for a, m in zip(matrices, family.multiples, strict=True))
+    return np.linalg.eigvals(solvent)

@@ -1,0 +1,135 @@
+"""The Nyquist view of the argument principle: the delayed terms as feedback around the undelayed system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ddestab.arrays import Array
+from ddestab.errors import LimitError
+from ddestab.linear.characteristic import of_matrices, root_radius
+from ddestab.linear.counting import count_system
+from ddestab.linear.system import Linearizable, LinearDDE, as_linear
+from ddestab.storage import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Nyquist(Result):
+    """The loop gain L(iω) at the frequencies `omega`, and what it says about stability.
+
+    `encirclements` counts clockwise turns of L about −1 as ω runs over the whole axis, passing poles and
+    roots on the axis on their right, so `unstable` = `encirclements` + `open_loop_unstable`.
+    `peak_gain` is the largest |L(iω)|.
+    """
+
+    encirclements: int
+    open_loop_unstable: int
+    unstable: int
+    verdict: str
+    peak_gain: float
+    peak_frequency: float
+    omega: Array
+    loop: Array
+
+    _kind = "nyquist"
+    _figure_size = (5.2, 4.9)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Nyquist: {self.verdict}, {self.unstable} unstable, {self.encirclements} encirclement(s), "
+            f"peak gain {self.peak_gain:.8g}>"
+        )
+
+    def _table(self) -> Table:
+        return ("omega", "real", "imag"), zip(self.omega, self.loop.real, self.loop.imag, strict=True)
+
+    def _draw(self, ax: Axes) -> None:
+        from ddestab.plotting.complex_plane import draw_loop
+
+        draw_loop(ax, self.loop, f"{self.verdict}: {self.encirclements} clockwise encirclements of $-1$")
+
+
+def nyquist(system: Linearizable) -> Nyquist:
+    """The Nyquist curve of L(λ) = det Δ(λ) / det(λI − A₀) − 1, where A₀ is the undelayed matrix.
+
+    >>> from ddestab import LinearDDE
+    >>> nyquist(LinearDDE([[[-2]], [[-5]]], [0, 1.0]))
+    <Nyquist: unstable, 2 unstable, 2 encirclement(s), peak gain 2.5>
+    """
+    linear = as_linear(system)
+    undelayed = linear._stack[linear.delays == 0].sum(axis=0)
+    closed = count_system(linear._stack, linear.delays)
+    opened = count_system(undelayed[None], np.zeros(1))
+    loop = _Loop(linear, undelayed)
+    omega, values = loop.curve()
+    frequency, gain = loop.peak(omega, values)
+    return Nyquist(
+        closed.unstable - opened.unstable, opened.unstable, closed.unstable, closed.verdict, gain, frequency,
+        omega, values,
+    )  # fmt: skip
+
+
+class _Loop:
+    def __init__(self, linear: LinearDDE, undelayed: Array) -> None:
+        self.linear, self.undelayed = linear, undelayed
+        self.poles = np.linalg.eigvals(undelayed)
+        self.radius = root_radius(of_matrices(linear._stack, linear.delays), 0.0)
+        self.longest = float(linear.delays.max())
+
+    def __call__(self, omega: Array) -> Array:
+        values = []
+        for part in np.array_split(1j * omega, 1 + len(omega) * self.linear.size**2 // 2**20):
+            above = np.linalg.slogdet(self.linear.characteristic_matrix(part))
+            below = np.linalg.slogdet(part[:, None, None] * np.eye(self.linear.size) - self.undelayed)
+            with np.errstate(all="ignore"):
+                values.append(above[0] / below[0] * np.exp(above[1] - below[1]) - 1)
+        return np.concatenate(values)
+
+    def curve(self) -> tuple[Array, Array]:
+        """Samples that follow every resonance and every turn of visible size."""
+        slowest = min(self.radius, 1 / (self.longest or 1), *np.abs(self.poles[self.poles != 0]))
+        widths = np.maximum(np.abs(self.poles.real), 1e-9 * np.abs(self.poles))
+        resonances = np.abs(np.abs(self.poles.imag) + widths * np.array([[-3], [-1], [0], [1], [3]]))
+        ladder = np.geomspace(1e-4 * slowest, 200 * self.radius, 400)
+        omega = np.unique(np.concatenate([[0], ladder, resonances.ravel()]))
+        values = self(omega)
+        omega, values = omega[np.isfinite(values)], values[np.isfinite(values)]
+        while len(omega) < _MOST_POINTS:
+            sizes, gaps = np.maximum(np.abs(values[1:]), np.abs(values[:-1])), np.diff(omega)
+            visible = sizes > 0.05 * min(1, np.abs(values).max()) + 1e-12
+            coarse = (np.abs(np.diff(values)) > 0.1 * sizes) | (gaps * self.longest > 0.5)
+            places = np.flatnonzero(visible & coarse & (gaps > 1e-9 * omega[1:] + 1e-6 * slowest))
+            middles = omega[places] + gaps[places] / 2
+            fresh = self(middles)
+            if not (finite := np.isfinite(fresh)).any():
+                return omega, values
+            omega = np.insert(omega, places[finite] + 1, middles[finite])
+            values = np.insert(values, places[finite] + 1, fresh[finite])
+        raise LimitError(f"the Nyquist curve needs more than {_MOST_POINTS:,} points; use count_unstable")
+
+    def peak(self, omega: Array, values: Array) -> tuple[float, float]:
+        for pole in self.poles[np.abs(self.poles.real) <= 1e-13 * self.radius]:
+            near, far = np.abs(self(abs(pole.imag) + (abs(pole) or self.radius) * np.array([1e-10, 1e-7])))
+            if near > 30 * far > 1e-9:
+                return float(abs(pole.imag)), np.inf
+        gains = np.abs(values)
+        padded = np.pad(gains, 1)
+        summits = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]) & (gains >= 0.98 * gains.max()))
+        best = (float(gains.max()), float(omega[gains.argmax()]))
+        for index in summits[np.argsort(-gains[summits])][:40]:
+            low, high = omega[max(index - 1, 0)], omega[min(index + 1, len(omega) - 1)]
+            found = minimize_scalar(
+                lambda w: -np.nan_to_num(abs(self(np.array([w]))[0])),
+                bounds=(low, high),
+                options={"xatol": 1e-8 * (high - low)},
+            )
+            best = max(best, (-float(found.fun), float(found.x)))
+        return best[1], best[0]

@@ -1,0 +1,58 @@
+"""What the pattern and the sizes of a matrix's entries show: irreducible parts, and a balancing scale."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.kernels import kernel
+
+
+def components(pattern: Array) -> list[Array]:
+    """The strongly connected components of a Boolean matrix, in an order that makes it upper triangular."""
+    size = len(pattern)
+    reach = pattern.astype(np.float32)
+    reach.flat[:: size + 1] = 1
+    for _ in range((size - 1).bit_length()):
+        if reach.all():
+            break
+        reach = np.sign(reach @ reach)
+    if reach.all():
+        return [np.arange(size)]
+    leaders = (reach * reach.T).argmax(axis=1)
+    reached = reach.sum(axis=1)
+    ordered = sorted(set(leaders.tolist()), key=lambda leader: (-reached[leader], leader))
+    return [np.flatnonzero(leaders == leader) for leader in ordered]
+
+
+def balanced(stack: Array) -> tuple[Array, Array]:
+    """The matrices D⁻¹AD, whose rows and columns are of like size, and the diagonal of D."""
+    scale = _balancing_scale(np.abs(stack).sum(axis=0))
+    return stack * (scale / scale[:, None]), scale
+
+
+@kernel
+def _balancing_scale(weights: Array) -> Array:
+    """Osborne's iteration. All states move at once, so that identical cells get identical scales."""
+    size = len(weights)
+    scale = np.ones(size)
+    for _ in range(400):
+        rows, columns = np.zeros(size), np.zeros(size)
+        for i in range(size):
+            for j in range(size):
+                if i != j:
+                    entry = weights[i, j] * scale[j] / scale[i]
+                    rows[i] += entry
+                    columns[j] += entry
+        worst = 1.0
+        for i in range(size):
+            if rows[i] > 0 and columns[i] > 0 and 1e-100 < scale[i] < 1e100:
+                ratio = rows[i] / columns[i]
+                scale[i] *= ratio**0.25
+                worst = max(worst, ratio, 1 / ratio)
+        if worst < 1.1:
+            break
+    for i in range(size):
+        # Powers of two scale without rounding. The offset keeps round numbers away from ties.
+        scale[i] = 2.0 ** np.floor(np.log2(scale[i]) + 0.4871)
+    return scale

@@ -1,0 +1,128 @@
+"""Linear delay equations with constant coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ddestab.arrays import Array, frozen, real_array
+from ddestab.errors import ModelError
+
+if TYPE_CHECKING:
+    from ddestab.linear.factoring import Block
+    from ddestab.linear.quasipolynomial import QuasiPolynomial
+
+
+class Linearizable(Protocol):
+    """A Model, a LinearDDE or a QuasiPolynomial."""
+
+    def linearize(self) -> LinearDDE: ...
+
+
+class LinearDDE:
+    """x'(t) = Σ Aₖ x(t − τₖ), with real square matrices Aₖ and delays τₖ ≥ 0.
+
+    The characteristic matrix is Δ(λ) = λI − Σ Aₖ exp(−λτₖ).
+
+    >>> LinearDDE([[[-2]], [[-5]]], [0, 0.3]).factors()
+    [QuasiPolynomial(λ + 2 + 5·exp(-0.3λ))]
+    """
+
+    def __init__(self, matrices: Sequence[Any], delays: Sequence[float] | Array) -> None:
+        listed = as_list(matrices, "matrices")
+        self._delays = checked_delays(delays, len(listed), "matrices")
+        self._matrices = tuple(_square(matrix, index) for index, matrix in enumerate(listed))
+        for index, matrix in enumerate(self._matrices):
+            if matrix.shape != self._matrices[0].shape:
+                raise ModelError(
+                    f"the matrices must have one shape, but matrix 0 is {self._matrices[0].shape} "
+                    f"and matrix {index} is {matrix.shape}"
+                )
+        self.equilibrium: Array | None = None
+        self._delay_names: Sequence[str] | None = None
+
+    def _describing(self, equilibrium: Array, delay_names: Sequence[str]) -> LinearDDE:
+        self.equilibrium, self._delay_names = frozen(equilibrium), tuple(delay_names)
+        return self
+
+    def __repr__(self) -> str:
+        return f"<LinearDDE: {self.size} state(s), delays {', '.join(f'{d:g}' for d in self.delays)}>"
+
+    @property
+    def matrices(self) -> tuple[Array, ...]:
+        return self._matrices
+
+    @property
+    def delays(self) -> Array:
+        return self._delays
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return int(self._matrices[0].shape[0])
+
+    def linearize(self) -> LinearDDE:
+        return self
+
+    def characteristic_matrix(self, value: complex | Array) -> Array:
+        """Δ(λ), for one λ or for an array of them."""
+        points = np.asarray(value, dtype=complex)
+        delayed = np.tensordot(np.exp(-points[..., None] * self.delays), self._stack, axes=1)
+        return points[..., None, None] * np.eye(self.size) - delayed
+
+    def factors(self) -> list[QuasiPolynomial]:
+        """Real factors whose product is det Δ(λ), a repeated one as often as it occurs.
+
+        They come from block structure and from symmetry. In a network of identical cells each factor is a
+        mode, and its `.mode` says which.
+        """
+        from ddestab.linear.expansion import quasi_polynomial
+
+        factors = []
+        for block in self._blocks:
+            factors += [quasi_polynomial(block, self.delays, self._delay_names)] * block.multiplicity
+        return factors
+
+    @cached_property
+    def _stack(self) -> Array:
+        return np.array(self._matrices)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        from ddestab.linear.factoring import split
+
+        return split(self._stack)
+
+
+def as_linear(system: Linearizable) -> LinearDDE:
+    if not callable(getattr(system, "linearize", None)):
+        hint = "; ddestab.load reads a model by its name or path" if isinstance(system, str) else ""
+        raise ModelError(f"expected a Model, a LinearDDE or a QuasiPolynomial, not {type(system).__name__}{hint}")
+    return system.linearize()
+
+
+def as_list(items: Any, what: str) -> list[Any]:
+    if not isinstance(items, list | tuple | np.ndarray) or getattr(items, "ndim", 1) == 0 or not len(items):
+        raise ModelError(f"{what} must be a list with one entry for each delay")
+    return list(items)
+
+
+def checked_delays(delays: Any, count: int, owners: str) -> Array:
+    values = real_array(delays, "the delays")
+    if values.shape != (count,):
+        raise ModelError(f"{count} {owners} need a list of {count} delays, one each, not {values.tolist()}")
+    if (values < 0).any():
+        raise ModelError(f"the delay {values.min():g} is negative; a delay must be zero or more")
+    return values
+
+
+def _square(matrix: Any, index: int) -> Array:
+    array = real_array(matrix, f"matrix {index}")
+    if array.size == 1 and array.ndim < 2:
+        return array.reshape(1, 1)
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+        raise ModelError(f"matrix {index} must be square, but its shape is {array.shape}")
+    return array

@@ -1,0 +1,1 @@
+"""The model language, and what is derived from a model's equations."""

@@ -1,0 +1,146 @@
+"""The built-in functions of the model language, as SymPy objects.
+
+Functions with kinks or jumps are our own classes. SymPy's assume complex arguments, produce Dirac deltas
+and rewrite their arguments; ours differentiate piece by piece and stay as they were written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+Expr = Any  # SymPy ships no types
+
+_LARGEST_EXACT_EXPONENT = 12
+
+
+class NonSmooth(sp.Function):
+    """A function that is smooth except where its `switch` is zero."""
+
+    def switch(self) -> Expr:
+        return self.args[0]
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sp.S.Zero
+
+
+class heav(NonSmooth):
+    """1 from zero on, else 0."""
+
+
+class sign(NonSmooth):
+    pass
+
+
+class flr(NonSmooth):
+    def switch(self) -> Expr:
+        return self.args[0] - flr(self.args[0] + sp.S.Half)
+
+
+class iszero(NonSmooth):
+    pass
+
+
+class absolute(NonSmooth):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sign(self.args[0])
+
+
+class choose(NonSmooth):
+    """The second argument where the first is not zero, else the third."""
+
+    def switch(self) -> Expr:
+        return sp.S.One  # the comparison inside the condition is the switch
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        condition, yes, no = self.args
+        yes, no = yes.diff(symbol), no.diff(symbol)
+        return yes if yes == no else choose(condition, yes, no)
+
+
+class maximum(NonSmooth):
+    def switch(self) -> Expr:
+        return self.args[0] - self.args[1]
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        first_wins = heav(self.switch())
+        return first_wins if argindex == 1 else 1 - first_wins
+
+
+class minimum(maximum):
+    def switch(self) -> Expr:
+        return self.args[1] - self.args[0]
+
+
+class power(sp.Function):
+    """A power that SymPy leaves alone: it would write the derivative as n·xⁿ/x, which fails at x = 0."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        return exponent * raised(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+
+
+def raised(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, exact where that is cheap."""
+    is_small = exponent.is_Integer and abs(exponent) <= _LARGEST_EXACT_EXPONENT
+    factor = base.as_coeff_Mul()[0]
+    is_short = not factor.is_Rational or max(abs(factor.p), factor.q).bit_length() < 256
+    is_low = all(abs(part.exp) < 1000 for part in sp.Mul.make_args(base) if part.is_Pow)
+    return base**exponent if is_small and is_short and is_low else power(base, exponent)
+
+
+def _square_root(value: Expr) -> Expr:
+    return power(value, sp.S.Half)
+
+
+def _modulo(value: Expr, modulus: Expr) -> Expr:
+    """XPPAUT's mod: C's fmod, plus the modulus if that is negative."""
+    remainder = sign(value) * (absolute(value) - absolute(modulus) * flr(absolute(value / modulus)))
+    if modulus.is_positive:
+        return value - modulus * flr(value / modulus)
+    return remainder + modulus * (1 - heav(remainder))
+
+
+def _truth(value: Expr) -> Expr:
+    return 1 - iszero(value)
+
+
+def _unevaluated(function: Any) -> Callable[..., Expr]:
+    """SymPy would turn exp(n·log(x)) into a power, and asin(2) into a complex number."""
+    return lambda *arguments: function(*arguments, evaluate=False)
+
+
+_SMOOTH = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
+
+# name: (number of arguments, constructor)
+BUILT_IN: dict[str, tuple[int, Callable[..., Expr]]] = {
+    **{name: (1, getattr(sp, name)) for name in _SMOOTH},
+    "ln": (1, sp.log),
+    "log10": (1, lambda value: sp.log(value) / sp.log(10)),
+    "sqrt": (1, _square_root),
+    "atan2": (2, _unevaluated(sp.atan2)),
+    "abs": (1, absolute),
+    "heav": (1, heav),
+    "sign": (1, sign),
+    "flr": (1, flr),
+    "ceil": (1, lambda value: -flr(-value)),
+    "mod": (2, _modulo),
+    "max": (2, maximum),
+    "min": (2, minimum),
+    "not": (1, iszero),
+    "if": (3, choose),
+}
+
+OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "^": raised,
+    "<": lambda left, right: 1 - heav(left - right),
+    ">": lambda left, right: 1 - heav(right - left),
+    "<=": lambda left, right: heav(right - left),
+    ">=": lambda left, right: heav(left - right),
+    "==": lambda left, right: iszero(left - right),
+    "!=": lambda left, right: _truth(left - right),
+    "&": lambda left, right: _truth(left) * _truth(right),
+    "|": lambda left, right: 1 - iszero(left) * iszero(right),
+}

@@ -1,0 +1,159 @@
+"""The Model: equations together with parameter values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+
+from ddestab.arrays import Array, frozen, real_array
+from ddestab.errors import ModelError, UnsupportedError, finite_number
+from ddestab.linear.system import LinearDDE
+from ddestab.model import steady
+from ddestab.model.definition import Definition
+from ddestab.model.equations import Equations
+from ddestab.model.from_sympy import to_text
+from ddestab.model.printing import plain_text
+from ddestab.model.syntax import NAME, Source
+
+
+class Model:
+    """A system of delay or ordinary differential equations. Immutable and picklable.
+
+    `equations` maps each state to its rate of change, as text or a SymPy expression, with
+    `delay(x, tau)` for x(t - tau). `initial` is a constant history, zero where it is not given.
+
+    >>> model = Model({"x": "-k*delay(x, tau)"}, parameters={"k": 1, "tau": 1}, initial={"x": 0.1})
+    >>> model.with_parameters(tau=2).linearize().delays
+    array([0., 2.])
+    """
+
+    __slots__ = ("_equations", "_values", "name")
+    _equations: Equations
+    _values: Array
+    name: str
+
+    def __init__(
+        self,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, float] | None = None,
+        initial: Mapping[Any, float] | None = None,
+        *,
+        name: str = "model",
+    ) -> None:
+        definition = Definition()
+        for state, value in _named(equations, "equations").items():
+            definition.equations[state] = _source(value, f"the equation for {state}")
+        for parameter, value in _named(parameters, "parameters").items():
+            if parameter in definition.equations:
+                raise ModelError(f"{parameter} is both a state and a parameter")
+            definition.parameters[parameter] = finite_number(value, f"the parameter {parameter}")
+        for state, value in _named(initial, "initial").items():
+            start = Source(repr(finite_number(value, f"the initial value of {state}")), "initial")
+            definition.starts[state] = definition.histories[state] = start
+        self.__setstate__((Equations(definition), list(definition.parameters.values()), name))
+
+    @classmethod
+    def _assemble(cls, equations: Equations, values: Any, name: str) -> Model:
+        model = cls.__new__(cls)
+        model.__setstate__((equations, values, name))
+        return model
+
+    def __getstate__(self) -> tuple[Equations, Any, str]:
+        return self._equations, self._values, self.name
+
+    def __setstate__(self, state: tuple[Equations, Any, str]) -> None:
+        object.__setattr__(self, "_equations", state[0])
+        object.__setattr__(self, "_values", frozen(np.array(state[1], dtype=float)))
+        object.__setattr__(self, "name", state[2])
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError("a Model is immutable; with_parameters returns a changed copy")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"<Model {self.name}: states {', '.join(self.states)}; {values or 'no parameters'}>"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._equations.states
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self._equations.parameters, self._values.tolist(), strict=True)))
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """The state at t = 0."""
+        none = np.empty((1, 0))
+        values = self._equations.starts(none, none, self._values[None])[0]
+        return MappingProxyType(dict(zip(self.states, values.tolist(), strict=True)))
+
+    def with_parameters(self, changes: Mapping[str, float] | None = None, /, **named: float) -> Model:
+        """A copy with other parameter values. Nothing is derived or compiled again.
+
+        A mapping serves for names that are Python keywords: `with_parameters({"lambda": 2})`.
+        """
+        values = self._values.copy()
+        for name, value in {**_named(changes, "the changes"), **named}.items():
+            values[self._equations.parameter_index(name)] = finite_number(value, f"the parameter {name}")
+        return Model._assemble(self._equations, values, self.name)
+
+    def linearize(self, at: Any = None) -> LinearDDE:
+        """The linearisation at the equilibrium nearest `at`, or else nearest the start values.
+
+        `at` is a sequence with a number for each state, or a mapping from some states to numbers.
+        The result lists delay 0 first, then each delay expression in order of appearance.
+        """
+        equations, values = self._equations, self._values[None]
+        steady.require_constant_delays(equations, values)
+        delays = steady.delay_values(equations, values)[0]
+        state = steady.nearest_equilibrium(equations, self._state_vector(at), values)
+        matrices = steady.matrices(equations, state[None], values)[0]
+        if not (np.isfinite(matrices).all() and steady.is_smooth(equations, state[None], values)[0]):
+            raise UnsupportedError(
+                f"the equations are not differentiable at the equilibrium {state.tolist()}, so they have no "
+                "linearisation there; smooth the kink or jump, or start near another equilibrium"
+            )
+        names = [plain_text(delay, equations) for delay in equations.delays.expressions]
+        return LinearDDE(matrices, delays)._describing(state, names)
+
+    def _state_vector(self, given: Any = None, what: str = "at") -> Array:
+        given = getattr(given, "state", given)
+        if given is None or isinstance(given, Mapping):
+            state = list(self.initial.values())
+            for name, value in _named(given, what).items():
+                state[self._equations.state_index(name)] = finite_number(value, f"the value of {name}")
+            return real_array(state, "the start values")
+        vector = np.atleast_1d(real_array(given, what))
+        if vector.shape != (len(self.states),):
+            raise ModelError(
+                f"{what} needs one number for each state ({', '.join(self.states)}), not shape {vector.shape}"
+            )
+        return vector
+
+
+def _named(mapping: Mapping[Any, Any] | None, what: str) -> dict[str, Any]:
+    if mapping is None:
+        return {}
+    if not isinstance(mapping, Mapping):
+        raise ModelError(f"{what} must be a dict with names as keys, not {type(mapping).__name__}")
+    named = {getattr(key, "name", key): value for key, value in mapping.items()}
+    for name in named:
+        if not isinstance(name, str) or not re.fullmatch(NAME, name):
+            raise ModelError(f"{name!r} in {what} is not a name: use letters, digits and underscores")
+        if name == "t":
+            raise ModelError(f"t is time and cannot be a name in {what}")
+    return named
+
+
+def _source(value: Any, origin: str) -> Source:
+    if isinstance(value, str):
+        return Source(value, origin)
+    if isinstance(value, sp.Basic):
+        return Source(to_text(value), origin)
+    return Source(repr(finite_number(value, f"{origin}, unless it is text or a SymPy expression,")), origin)

@@ -1,0 +1,1 @@
+"""Published claims, each decided by a computation."""

@@ -1,0 +1,60 @@
+"""Roots and Nyquist curves in the complex plane."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ddestab.arrays import Array
+from ddestab.plotting import style
+from ddestab.plotting.labels import factor_label
+
+_MOST_GROUPS = 7
+
+
+def draw_roots(ax: Axes, groups: Mapping[str, Array]) -> None:
+    """One marker for each named group of roots, with the stable half-plane shaded."""
+    if len(groups) > _MOST_GROUPS:
+        groups = {"": np.concatenate(list(groups.values()))}
+    size = 5.5 if sum(map(len, groups.values())) < 150 else 2.5
+    for index, (name, values) in enumerate(groups.items()):
+        ax.plot(
+            values.real, values.imag, style.marker(index), color=style.colour(index), markersize=size,
+            markerfacecolor="none" if index % 2 else None, label=factor_label(name),
+        )  # fmt: skip
+    finish_root_plane(ax)
+    style.legend_above(ax)
+
+
+def finish_root_plane(ax: Axes) -> None:
+    ax.axvline(0, color=style.INK, linewidth=0.7)
+    left, right = ax.get_xlim()
+    right = max(right, -0.06 * left)
+    ax.axvspan(min(left, 0), 0, color=style.STABLE_FILL, alpha=0.45, linewidth=0, zorder=0)
+    ax.set(xlim=(left, right), xlabel=r"$\mathrm{Re}\,\lambda$", ylabel=r"$\mathrm{Im}\,\lambda$")
+
+
+def draw_loop(ax: Axes, loop: Array, title: str) -> None:
+    """L(iω) for ω ≥ 0 and its mirror image, with the unit circle and the point −1."""
+    crosses_left = (loop.imag[1:] * loop.imag[:-1] <= 0) & (loop.real[1:] < 0)
+    extent = float(np.abs(loop).max())
+    if extent > 20:  # a pole on or near the axis: show the part that matters, around −1
+        extent = min(max(3.0, 1.3 * np.abs(loop[1:][crosses_left]).max(initial=0)), 20)
+    extent = 1.12 * max(extent, 1.1)
+    loop = np.where(np.abs(loop) < 50 * extent, loop, np.nan)
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    ax.plot(loop.real, loop.imag, color=style.BLUE, label=r"$\omega \geq 0$", zorder=3)
+    ax.plot(loop.real, -loop.imag, color=style.SKY, linestyle=style.dashes(1), linewidth=0.9, label=r"$\omega < 0$")
+    ax.plot(circle.real, circle.imag, color=style.GREY, linestyle=style.dashes(3), linewidth=0.8, label="$|L| = 1$")
+    ax.plot(-1, 0, "+", color=style.VERMILION, markersize=11, markeredgewidth=1.8, label="$-1$", zorder=4)
+    travelled = np.cumsum(np.nan_to_num(np.abs(np.diff(loop))) * (np.abs(loop[1:]) < extent))
+    for index in np.searchsorted(travelled, travelled[-1] * np.array([0.15, 0.45])) if travelled[-1] else []:
+        tail, head = loop[index], loop[index + 1]
+        arrow = {"arrowstyle": "-|>", "color": style.BLUE, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
+        ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
+    ax.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
+    ax.set(xlabel=r"$\mathrm{Re}\,L(i\omega)$", ylabel=r"$\mathrm{Im}\,L(i\omega)$")
+    ax.set_title(title, pad=28)
+    style.legend_above(ax, columns=4)

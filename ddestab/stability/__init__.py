@@ -1,0 +1,1 @@
+"""Critical delays, charts and the Hopf normal form of a model."""

@@ -1,0 +1,88 @@
+"""The result of a search for critical delays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ddestab.linear.factoring import factor_name
+from ddestab.storage import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The roots ±i·omega on the imaginary axis; with `omega` = 0, one real root.
+
+    `direction` is +1 if they move right as the delay grows, −1 if they move left, and 0 if they only touch
+    the axis. `factor` is a position in the list of `factors()`, and `name` and `mode` describe that factor.
+    `index` is j in delay = (phase + 2πj) / omega, with the phase in [0, 2π).
+    """
+
+    delay: float
+    omega: float
+    direction: int
+    factor: int
+    index: int
+    name: str
+    mode: str | None
+
+    @classmethod
+    def of(cls, delay: float, omega: float, direction: int, factor: int, index: int, mode: str | None) -> Crossing:
+        return cls(float(delay), float(omega), int(direction), factor, index, factor_name(factor, None), mode)
+
+    @property
+    def change(self) -> int:
+        """The change in the number of unstable roots."""
+        return self.direction * (2 if self.omega else 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CriticalDelays(Result):
+    """How stability changes as one delay grows from zero to `up_to`.
+
+    `crossings` has an entry for each pair of roots, so a repeated factor repeats its entries.
+    `intervals` holds (start, stop, number of unstable roots) between them, and `stable_intervals` those where
+    every root has Re λ < 0. `delay_margin` is the least delay at which that fails, even beyond `up_to`.
+    `pinned` roots stay on the axis at every delay, so that no interval is stable.
+    """
+
+    parameter: str
+    up_to: float
+    crossings: tuple[Crossing, ...]
+    intervals: tuple[tuple[float, float, int], ...]
+    stable_intervals: list[tuple[float, float]]
+    delay_margin: float
+    delay_independent: bool
+    pinned: int
+
+    _kind = "delays"
+    _figure_size = (6.4, 3.6)
+
+    def __repr__(self) -> str:
+        if self.delay_independent:
+            return f"<CriticalDelays: stable for every {self.parameter}>"
+        stable = ", ".join(f"({start:.8g}, {stop:.8g})" for start, stop in self.stable_intervals[:4])
+        more = ", …" if len(self.stable_intervals) > 4 else ""
+        return (
+            f"<CriticalDelays: {len(self.crossings)} crossing(s) up to {self.parameter} = {self.up_to:g}; "
+            f"{f'stable on {stable}{more}' if stable else 'never stable'}; margin {self.delay_margin:.8g}>"
+        )
+
+    def _table(self) -> Table:
+        rows = ((c.delay, c.omega, c.direction, c.name, c.mode, c.index) for c in self.crossings)
+        return ("delay", "omega", "direction", "factor", "mode", "j"), rows
+
+    def _draw(self, ax: Axes) -> None:
+        from ddestab.plotting.series import draw_counts
+
+        groups: dict[str, list[tuple[float, int]]] = {}
+        for crossing in sorted(self.crossings, key=lambda crossing: crossing.factor):
+            name = factor_name(crossing.factor, crossing.mode)
+            groups.setdefault(name, []).append((crossing.delay, crossing.direction))
+        marks = {name: np.array(group) for name, group in groups.items()}
+        draw_counts(ax, np.array(self.intervals), self.stable_intervals, marks, self.parameter)

@@ -1,0 +1,89 @@
+"""How a system depends on the delay that is varied."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import ModelError, whole_number
+from ddestab.linear.system import LinearDDE
+from ddestab.model.formulas import Formulas
+from ddestab.model.model import Model
+
+_LARGEST_MULTIPLE = 120
+
+
+class Ray(NamedTuple):
+    """The delays of a system as `offsets` + `rates` · τ, while its matrices stay as they are."""
+
+    offsets: Array
+    rates: Array
+
+    def delays(self, tau: float) -> Array:
+        return self.offsets + self.rates * tau
+
+    def commensurate(self) -> tuple[Array, float] | None:
+        """Whole multiples and a unit whose products are the rates, if there are such."""
+        fastest = self.rates.max()
+        ratios = [Fraction(rate / fastest).limit_denominator(_LARGEST_MULTIPLE) for rate in self.rates]
+        count = math.lcm(*(ratio.denominator for ratio in ratios))
+        multiples = np.array([int(ratio * count) for ratio in ratios])
+        is_exact = np.allclose(multiples * fastest / count, self.rates, rtol=1e-14, atol=0)
+        return (multiples, float(fastest / count)) if is_exact and count <= _LARGEST_MULTIPLE else None
+
+
+def delay_parameters(model: Model) -> list[str]:
+    """The parameters that occur in a delay."""
+    equations = model._equations
+    used = set().union(*(delay.free_symbols for delay in equations.delays.expressions))
+    return [name for name, symbol in zip(equations.parameters, equations.parameter_symbols, strict=True) if symbol in used]
+
+
+def chosen_delay(model: Model, name: Any) -> str:
+    """The model's own spelling of the delay parameter `name`, or its only one."""
+    candidates = delay_parameters(model)
+    if name is None and len(candidates) == 1:
+        return candidates[0]
+    if name is not None:
+        name = model._equations.parameters[model._equations.parameter_index(name)]
+    if name in candidates:
+        return str(name)
+    if not candidates:
+        raise ModelError("no parameter of this model is a delay; write delay(x, tau) with a parameter tau")
+    problem = "name the delay to vary" if name is None else f"{name} occurs in no delay"
+    raise ModelError(f"{problem}; choose from {', '.join(candidates)}")
+
+
+def ray_of_model(model: Model, name: str) -> Ray | None:
+    """None if the parameter enters the coefficients, or a delay other than as a growing linear function."""
+    equations = model._equations
+    index = equations.parameter_index(name)
+    symbol = equations.parameter_symbols[index]
+    rates = [delay.diff(symbol) for delay in equations.delays.expressions]
+    if symbol in equations.rhs_symbols or any(rate.has(symbol) for rate in rates):
+        return None
+    none, values = np.empty((1, 0)), model.with_parameters({name: 0.0})._values[None]
+    ray = Ray(equations.delays(none, none, values)[0], Formulas(rates)(none, none, values)[0])
+    return ray if (np.array(ray) >= 0).all() and np.isfinite(ray).all() and ray.rates.any() else None
+
+
+def ray_of_matrices(linear: LinearDDE, index: Any) -> Ray:
+    """Delay number `index` varies and the others stay. Several indices vary in proportion to the first."""
+    if index is None:
+        index = np.flatnonzero(linear.delays).tolist()
+        if len(index) != 1:
+            raise ModelError(f"give the index of the delay to vary, among the delays {linear.delays.tolist()}")
+    listed = list(index) if isinstance(index, list | tuple) and len(index) else [index]
+    chosen = [whole_number(item, "for matrices and polynomials, the index of the delay", 0) for item in listed]
+    if max(chosen) >= len(linear.delays):
+        raise ModelError(f"there is no delay number {max(chosen)}; the indices run from 0 to {len(linear.delays) - 1}")
+    if len(chosen) > 1 and not linear.delays[chosen[0]]:
+        raise ModelError("delays vary in proportion to the first one named, so that one cannot be zero")
+    offsets, rates = linear.delays.copy(), np.zeros(len(linear.delays))
+    offsets[chosen] = 0
+    rates[chosen] = linear.delays[chosen] / linear.delays[chosen[0]] if len(chosen) > 1 else 1
+    return Ray(offsets, rates)
