@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ddestab.model.loading import load
     from ddestab.model.model import Model
     from ddestab.papers.registry import verify
-    from ddestab.stability.chart import chart
+    from ddestab.stability.charts.chart import chart
     from ddestab.stability.delays import critical_delays
 
 __version__ = "0.1.0"
@@ -24,7 +24,7 @@ _HOMES = {
     "LinearDDE": "linear.system",
     "Model": "model.model",
     "QuasiPolynomial": "linear.quasipolynomial",
-    "chart": "stability.chart",
+    "chart": "stability.charts.chart",
     "count_unstable": "linear.counting",
     "critical_delays": "stability.delays",
     "load": "model.loading",

@@ -74,9 +74,7 @@ def count_at_axis(f: Characteristic) -> AxisCount:
     raise ConvergenceError("too many roots lie on the imaginary axis to within rounding; shorten the delays")
 
 
-def _count_with_detours(
-    f: Characteristic, detours: list[tuple[float, float]], side: int
-) -> tuple[int, complex | None]:
+def _count_with_detours(f: Characteristic, detours: list[tuple[float, float]], side: int) -> tuple[int, complex | None]:
     """The count right of the path, or else the point where a root blocks the path."""
     radius = root_radius(f, 0.0)
     corners = [0j]
@@ -104,9 +102,7 @@ def _count_with_detours(
     return -round(sum(part.change.imag for part in walks) / np.pi), None
 
 
-def _with_detour(
-    f: Characteristic, detours: list[tuple[float, float]], obstacle: complex
-) -> list[tuple[float, float]]:
+def _with_detour(f: Characteristic, detours: list[tuple[float, float]], obstacle: complex) -> list[tuple[float, float]]:
     """Add the smallest detour that clears the rounding noise around `obstacle`, and merge overlaps."""
     radius, centre = root_radius(f, 0.0), 1j * obstacle.imag
     width = max(2 * abs(obstacle.real), 16 * EPS * abs(centre), 1e-30 * radius)

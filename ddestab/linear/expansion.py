@@ -35,8 +35,7 @@ def expand(matrices: Array, sizes: Array, undelayed: Sequence[bool] | Array) -> 
     ]
     values, bounds = (matrices, sizes) if batch else (matrices.tolist(), sizes.tolist())
     for k, row, column in np.argwhere(present).tolist():
-        delays = () if undelayed[k] else (k,)
-        entries[row][column].append((delays, 0, -values[k][row][column], bounds[k][row][column]))
+        entries[row][column].append((() if undelayed[k] else (k,), 0, -values[k][row][column], bounds[k][row][column]))
 
     # The minors of the rows so far, by the set of columns that they use.
     minors: dict[int, dict[tuple[tuple[int, ...], int], tuple[Any, Any]]] = {0: {((), 0): (1.0, 1.0)}}
@@ -53,8 +52,10 @@ def expand(matrices: Array, sizes: Array, undelayed: Sequence[bool] | Array) -> 
 
     expansion: Expansion = {}
     for (delays, power), (value, bound) in minors[2**size - 1].items():
-        row, row_sizes = expansion.setdefault(delays, (np.zeros((size + 1, *batch)), np.zeros((size + 1, *batch))))
-        row[power], row_sizes[power] = value * (abs(value) > 2 * size * EPS * bound), bound
+        coefficients, errors = expansion.setdefault(
+            delays, (np.zeros((size + 1, *batch)), np.zeros((size + 1, *batch)))
+        )
+        coefficients[power], errors[power] = value * (abs(value) > 2 * size * EPS * bound), bound
     return {delays: pair for delays, pair in expansion.items() if pair[0].any()}
 
 

@@ -26,12 +26,14 @@ class Block:
     """One factor, as balanced matrices.
 
     `sizes` bounds the terms that were summed to make each entry, and so the entry's rounding error.
-    The columns of `basis` span the block's copies within the system's `states`.
+    The columns of `basis` span the block's copies within the system's `states`, and are orthonormal once
+    its rows are divided by `scale`.
     """
 
     matrices: Array
     sizes: Array
     states: Array
+    scale: Array
     basis: Array
     multiplicity: int = 1
     mode: str | None = None
@@ -41,6 +43,13 @@ class Block:
     def size(self) -> int:
         return int(self.matrices.shape[-1])
 
+    def project(self, matrices: Array) -> tuple[Array, Array]:
+        """This block of other matrices that have the same structure, and its sizes."""
+        inner = matrices[..., self.states[:, None], self.states] * (self.scale / self.scale[:, None])
+        if self.size == len(self.states):
+            return inner, np.abs(inner)
+        return _rotated(inner, np.abs(inner), self.basis[:, : self.size] / self.scale[:, None])
+
 
 def factor_name(index: int, mode: str | None) -> str:
     return f"Δ{index + 1}" + (f" ({mode})" if mode else "")
@@ -49,9 +58,9 @@ def factor_name(index: int, mode: str | None) -> str:
 def split(stack: Array) -> list[Block]:
     """The distinct factors of the matrices in `stack`: in-phase modes first, anti-phase modes last."""
     blocks: list[Block] = []
-    for states in sorted(components(stack.any(axis=0)), key=lambda part: part[0]):
+    for states in sorted(components(np.abs(stack).max(axis=0) > 0), key=lambda part: part[0]):
         matrices, scale = balanced(stack[:, states[:, None], states])
-        whole = Block(matrices, np.abs(matrices), states, np.diag(scale))
+        whole = Block(matrices, np.abs(matrices), states, scale, np.diag(scale))
         parts = _merged(_split_by_symmetry(whole))
         if len(parts) > 1 and _determinants_agree(whole, parts):
             ranks, modes = zip(*name_modes([part.basis for part in parts]), strict=True)
@@ -135,18 +144,23 @@ def _new_directions(basis: Array, candidates: Array, threshold: float) -> Array:
 
 def _cut(block: Block, basis: Array, sizes: list[int]) -> list[Block]:
     """The diagonal blocks in `basis`, cut wherever all that lies below the diagonal is rounding."""
-    rotated = basis.T @ block.matrices @ basis
+    rotated, bounds = _rotated(block.matrices, block.sizes, basis)
     largest = block.sizes.max(axis=(1, 2), keepdims=True)
     significant = (np.abs(rotated) > 32 * len(block.states) * EPS * largest).any(axis=0)
     cuts = [end for end in np.cumsum(sizes).tolist() if not significant[end:, :end].any()]
     if len(cuts) == 1:
         return [block]
-    bounds = np.maximum(np.abs(basis).T @ block.sizes @ np.abs(basis), np.abs(rotated))
-    rotated[np.abs(rotated) <= 4 * EPS * largest] = 0
     return [
-        Block(rotated[:, part, part], bounds[:, part, part], block.states, block.basis @ basis[:, part])
-        for part in map(slice, [0, *cuts], cuts)
+        Block(rotated[:, cut, cut], bounds[:, cut, cut], block.states, block.scale, block.basis @ basis[:, cut])
+        for cut in map(slice, [0, *cuts], cuts)
     ]
+
+
+def _rotated(matrices: Array, sizes: Array, basis: Array) -> tuple[Array, Array]:
+    """The matrices and their sizes in an orthonormal basis, with entries that are mere rounding set to zero."""
+    rotated = basis.T @ matrices @ basis
+    rotated[np.abs(rotated) <= 4 * EPS * sizes.max(axis=(-2, -1), keepdims=True)] = 0
+    return rotated, np.abs(basis).T @ sizes @ np.abs(basis)
 
 
 def _probe(matrices: Array, largest: Array) -> Array:

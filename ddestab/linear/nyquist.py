@@ -12,7 +12,7 @@ from ddestab.arrays import Array
 from ddestab.errors import LimitError
 from ddestab.linear.characteristic import of_matrices, root_radius
 from ddestab.linear.counting import count_system
-from ddestab.linear.system import Linearizable, LinearDDE, as_linear
+from ddestab.linear.system import LinearDDE, Linearizable, as_linear
 from ddestab.storage import Result, Table
 
 if TYPE_CHECKING:
@@ -72,9 +72,15 @@ def nyquist(system: Linearizable) -> Nyquist:
     omega, values = loop.curve()
     frequency, gain = loop.peak(omega, values)
     return Nyquist(
-        closed.unstable - opened.unstable, opened.unstable, closed.unstable, closed.verdict, gain, frequency,
-        omega, values,
-    )  # fmt: skip
+        closed.unstable - opened.unstable,
+        opened.unstable,
+        closed.unstable,
+        closed.verdict,
+        gain,
+        frequency,
+        omega,
+        values,
+    )
 
 
 class _Loop:
@@ -104,7 +110,7 @@ class _Loop:
         omega, values = omega[np.isfinite(values)], values[np.isfinite(values)]
         while len(omega) < _MOST_POINTS:
             sizes, gaps = np.maximum(np.abs(values[1:]), np.abs(values[:-1])), np.diff(omega)
-            visible = sizes > 0.05 * min(1, np.abs(values).max()) + 1e-12
+            visible = sizes > 0.015 * min(1, np.abs(values).max()) + 1e-12
             coarse = (np.abs(np.diff(values)) > 0.1 * sizes) | (gaps * self.longest > 0.5)
             places = np.flatnonzero(visible & coarse & (gaps > 1e-9 * omega[1:] + 1e-6 * slowest))
             middles = omega[places] + gaps[places] / 2

@@ -11,7 +11,7 @@ import numpy as np
 from ddestab.arrays import Array, frozen, real_array
 from ddestab.errors import ModelError, UnsupportedError
 from ddestab.linear.system import LinearDDE, as_list, checked_delays
-from ddestab.plotting.labels import latex_name
+from ddestab.plotting.labels import latex_name, latex_number
 
 
 class QuasiPolynomial:
@@ -102,9 +102,7 @@ def _signed_sum(parts: Sequence[str]) -> str:
 
 
 def _written_term(value: float, power: int, latex: bool) -> str:
-    number = f"{value:.8g}"
-    if latex:
-        number = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", number)
+    number = latex_number(value) if latex else f"{value:.8g}"
     if not power:
         return number
     superscript = str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -10,7 +10,7 @@ from ddestab.linear.characteristic import of_matrices
 from ddestab.linear.counting import count_system, step_budget
 from ddestab.linear.solution_operator import LARGEST_MATRIX, refinements
 from ddestab.linear.spectrum import Spectrum
-from ddestab.linear.system import Linearizable, LinearDDE, as_linear
+from ddestab.linear.system import LinearDDE, Linearizable, as_linear
 from ddestab.linear.winding import ARRIVED, count_right_of
 
 _METHODS = ("auto", "solution-operator")
@@ -33,8 +33,17 @@ def roots(
     vectors = np.linalg.svd(linear.characteristic_matrix(values[:shown]))[2][:, -1].conj().T
     multiplicities = (values[:shown, None] == values).sum(axis=1)
     return Spectrum(
-        values[:shown], errors[:shown], multiplicities, vectors, None, (), float(values[0].real),
-        axis.unstable, axis.verdict, line, "solution-operator",
+        values[:shown],
+        errors[:shown],
+        multiplicities,
+        vectors,
+        None,
+        (),
+        float(values[0].real),
+        axis.unstable,
+        axis.verdict,
+        line,
+        "solution-operator",
     )
 
 

@@ -59,7 +59,7 @@ class Equations:
         self.variables = self.state_symbols + self.tap_symbols
         self.variable_states = np.concatenate([np.arange(len(self.states)), self.tap_states])
         self.variable_delays = np.concatenate([np.zeros(len(self.states), dtype=int), self.tap_delays])
-        self._derivatives: dict[int, Derivatives] = {}
+        self._derivatives = {0: Derivatives(np.arange(len(self.states))[:, None], self.rhs)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (pickle.dumps(self.definition),)
@@ -115,12 +115,13 @@ class Equations:
     def derivatives(self, order: int) -> Derivatives:
         """Every nonzero derivative of this order, with mixed ones listed in each of their orders."""
         if order not in self._derivatives:
-            if order == 1:
-                lower = Derivatives(np.arange(len(self.states))[:, None], self.rhs)
-            else:
-                lower = self.derivatives(order - 1)
-            self._derivatives[order] = differentiate(lower, self.variables)
+            self._derivatives[order] = differentiate(self.derivatives(order - 1), self.variables)
         return self._derivatives[order]
+
+    @cached_property
+    def parameter_derivatives(self) -> Derivatives:
+        """∂f/∂p with the taps held fixed, indexed by (equation, parameter)."""
+        return differentiate(self.derivatives(0), self.parameter_symbols)
 
 
 def differentiate(lower: Derivatives, variables: Sequence[Expr]) -> Derivatives:

@@ -58,9 +58,9 @@ class Formulas:
             for nudge in (mp.mpf("1e-30"), mp.mpf("-2e-30")):
                 moved = [[mp.mpf(v) + nudge * mp.sqrt(i + 2) for i, v in enumerate(part)] for part in (x, d)]
                 try:
-                    values = self.precise(mp.zero, *moved, [mp.mpf(v) for v in p])
+                    values = self.precise(mp.zero, moved[0], moved[1], [mp.mpf(v) for v in p])
                 except (ArithmeticError, TypeError, ValueError, MemoryError):
                     return np.full(len(self.expressions), np.nan)
                 sides.append([float(v) if isinstance(v, mp.mpf) else np.nan for v in values])
-        agree = np.isclose(*sides, rtol=1e-14, atol=1e-24)
+        agree = np.isclose(sides[0], sides[1], rtol=1e-14, atol=1e-24)
         return np.where(agree, np.where(np.abs(sides[0]) < 1e-24, 0.0, sides[0]), np.nan)

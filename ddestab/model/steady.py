@@ -5,6 +5,8 @@ Arguments `x` and `p` have one row for each point.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import sympy as sp
 
@@ -55,7 +57,7 @@ def matrices(equations: Equations, x: Array, p: Array, rescue: bool = True) -> A
     size = len(equations.states)
     result = np.zeros((len(x), len(equations.delays.expressions), size, size))
     rows, variables = indices.T
-    place = (slice(None), equations.variable_delays[variables], rows, equations.variable_states[variables])
+    place: Any = (slice(None), equations.variable_delays[variables], rows, equations.variable_states[variables])
     np.add.at(result, place, formulas(x, x[:, equations.tap_states], p, rescue=rescue))
     return result
 
@@ -65,15 +67,15 @@ def newton(equations: Equations, x: Array, p: Array, iterations: int = 200) -> t
     x = np.array(x, dtype=float)
     scale = np.abs(x).max(axis=1)
     residual = residuals(equations, x, p)
-    found = ~residual.any(axis=1)
+    found = ~np.any(residual, axis=1)
     active = np.flatnonzero(~found & np.isfinite(residual).all(axis=1))
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             if not active.size:
                 break
             blocks = matrices(equations, x[active], p[active])
-            inverse = _inverses(blocks.sum(axis=1))
-            step = -_times(inverse, residual[active])
+            inverse = inverses(blocks.sum(axis=1))
+            step = -times(inverse, residual[active])
             moved, residual[active], improved = _damped(equations, x[active], p[active], step, inverse)
             x[active] = moved
             done = ~improved | (np.abs(step) <= 4 * EPS * np.abs(moved) + 1e-30 * scale[active, None]).all(axis=1)
@@ -87,26 +89,26 @@ def _is_rounding(equations: Equations, x: Array, p: Array, residual: Array, bloc
     """Whether each residual is no more than the rounding of the state and of the terms explains."""
     if not len(x):
         return np.zeros(0, dtype=bool)
-    from_state = _times(np.abs(blocks).sum(axis=1), np.abs(x) + 1e-6 * np.abs(x).max(axis=1, keepdims=True))
+    from_state = times(np.abs(blocks).sum(axis=1), np.abs(x) + 1e-6 * np.abs(x).max(axis=1, keepdims=True))
     from_terms = np.nan_to_num(equations.term_sizes(x, x[:, equations.tap_states], p), posinf=0.0)
     return (np.abs(residual) <= 1e-13 * (from_state + from_terms)).all(axis=1)
 
 
-def _times(matrix: Array, vector: Array) -> Array:
+def times(matrix: Array, vector: Array) -> Array:
     return np.einsum("pij,pj->pi", matrix, vector)
 
 
-def _inverses(jacobians: Array) -> Array:
+def inverses(jacobians: Array) -> Array:
     """Inverses, or pseudo-inverses where equilibria form a continuum."""
     jacobians = np.nan_to_num(jacobians, nan=0.0, posinf=0.0, neginf=0.0)
-    inverses = np.zeros_like(jacobians)
+    result = np.zeros_like(jacobians)
     regular = np.linalg.slogdet(jacobians)[0] != 0
-    inverses[regular] = np.linalg.inv(jacobians[regular])
+    result[regular] = np.linalg.inv(jacobians[regular])
     # This condition number does not change when the states or the equations are rescaled.
-    regular &= np.abs(inverses * jacobians.transpose(0, 2, 1)).sum(axis=(1, 2)) < 1e13
+    regular &= np.abs(result * jacobians.transpose(0, 2, 1)).sum(axis=(1, 2)) < 1e13
     if not regular.all():
-        inverses[~regular] = np.linalg.pinv(jacobians[~regular], rcond=1e-13)
-    return inverses
+        result[~regular] = np.linalg.pinv(jacobians[~regular], rcond=1e-13)
+    return result
 
 
 def _damped(equations: Equations, x: Array, p: Array, step: Array, inverse: Array) -> tuple[Array, Array, Array]:
@@ -120,7 +122,7 @@ def _damped(equations: Equations, x: Array, p: Array, step: Array, inverse: Arra
             break
         trial = x[pending] + fraction * step[pending]
         value = residuals(equations, trial, p[pending], rescue=fraction == 1 and len(x) == 1)
-        after = np.linalg.norm(_times(inverse[pending], value), axis=1)
+        after = np.linalg.norm(times(inverse[pending], value), axis=1)
         better = after <= (1 - fraction / 4) * length[pending]
         accepted = pending[better]
         moved[accepted], residual[accepted], improved[accepted] = trial[better], value[better], True
@@ -178,7 +180,8 @@ def _has_underflowed(equations: Equations, x: Array, start: Array, p: Array) -> 
     for stretch in (1.0, 1.1):
         beyond = start + stretch * (x - start) * np.linspace(1, stretch, len(start))
         flat = flat & (np.abs(residuals(equations, beyond, np.repeat(p, len(x), axis=0))) < 1e-300)
-    return flat.any(axis=1) & ~matrices(equations, x, np.repeat(p, len(x), axis=0)).any(axis=(1, 3)).all(axis=1)
+    slopes = np.abs(matrices(equations, x, np.repeat(p, len(x), axis=0))).max(axis=(1, 3))
+    return np.any(flat & (slopes < 1e-300), axis=1)
 
 
 def _worth_rivals(equations: Equations, state: Array, p: Array) -> bool:
@@ -186,7 +189,7 @@ def _worth_rivals(equations: Equations, state: Array, p: Array) -> bool:
         return False
     jacobian = matrices(equations, state[None], p).sum(axis=1)
     with np.errstate(all="ignore"):
-        return bool(np.allclose(_inverses(jacobian)[0] @ jacobian[0], np.eye(len(state)), atol=1e-3))
+        return bool(np.allclose(inverses(jacobian)[0] @ jacobian[0], np.eye(len(state)), atol=1e-3))
 
 
 def is_smooth(equations: Equations, x: Array, p: Array) -> Array:

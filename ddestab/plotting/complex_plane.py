@@ -21,9 +21,14 @@ def draw_roots(ax: Axes, groups: Mapping[str, Array]) -> None:
     size = 5.5 if sum(map(len, groups.values())) < 150 else 2.5
     for index, (name, values) in enumerate(groups.items()):
         ax.plot(
-            values.real, values.imag, style.marker(index), color=style.colour(index), markersize=size,
-            markerfacecolor="none" if index % 2 else None, label=factor_label(name),
-        )  # fmt: skip
+            values.real,
+            values.imag,
+            style.marker(index),
+            color=style.colour(index),
+            markersize=size,
+            markerfacecolor="none" if index % 2 else None,
+            label=factor_label(name),
+        )
     finish_root_plane(ax)
     style.legend_above(ax)
 
@@ -46,8 +51,22 @@ def draw_loop(ax: Axes, loop: Array, title: str) -> None:
     loop = np.where(np.abs(loop) < 50 * extent, loop, np.nan)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
     ax.plot(loop.real, loop.imag, color=style.BLUE, label=r"$\omega \geq 0$", zorder=3)
-    ax.plot(loop.real, -loop.imag, color=style.SKY, linestyle=style.dashes(1), linewidth=0.9, label=r"$\omega < 0$")
-    ax.plot(circle.real, circle.imag, color=style.GREY, linestyle=style.dashes(3), linewidth=0.8, label="$|L| = 1$")
+    ax.plot(
+        loop.real,
+        -loop.imag,
+        color=style.SKY,
+        linestyle=style.dashes(1),
+        linewidth=0.9,
+        label=r"$\omega < 0$",
+    )
+    ax.plot(
+        circle.real,
+        circle.imag,
+        color=style.GREY,
+        linestyle=style.dashes(3),
+        linewidth=0.8,
+        label="$|L| = 1$",
+    )
     ax.plot(-1, 0, "+", color=style.VERMILION, markersize=11, markeredgewidth=1.8, label="$-1$", zorder=4)
     travelled = np.cumsum(np.nan_to_num(np.abs(np.diff(loop))) * (np.abs(loop[1:]) < extent))
     for index in np.searchsorted(travelled, travelled[-1] * np.array([0.15, 0.45])) if travelled[-1] else []:

@@ -37,3 +37,7 @@ def literal(text: str) -> str:
 def factor_label(name: str) -> str:
     """A factor's name such as "Δ1 (in-phase)", with the symbol set as mathematics."""
     return re.sub(r"Δ(\d+)", r"$\\Delta_{\1}$", name)
+
+
+def latex_number(value: float) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", f"{value:.8g}")

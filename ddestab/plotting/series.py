@@ -27,11 +27,27 @@ def draw_counts(
         for index, (group, points) in enumerate(marks.items()):
             after = np.minimum(np.searchsorted(intervals[:, 1], points[:, 0], side="right"), len(counts) - 1)
             ax.plot(
-                points[:, 0], (counts[after] + counts[np.maximum(after - 1, 0)]) / 2, style.marker(index),
-                color=style.colour(index), markersize=5.5, label=f"crossing of {factor_label(group)}", clip_on=False,
-            )  # fmt: skip
+                points[:, 0],
+                (counts[after] + counts[np.maximum(after - 1, 0)]) / 2,
+                style.marker(index),
+                color=style.colour(index),
+                markersize=5.5,
+                label=f"crossing of {factor_label(group)}",
+                clip_on=False,
+            )
     top = max(float(intervals[:, 2].max()), 2)
     ax.set(xlim=(intervals[0, 0], intervals[-1, 1]), ylim=(-0.06 * top, 1.08 * top))
     ax.set(xlabel=label(name), ylabel="unstable roots")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     style.legend_above(ax)
+
+
+def draw_statuses(ax: Axes, statuses: Mapping[str, str], kinds: Sequence[str]) -> None:
+    """A row for each name, with a mark in the column of its status."""
+    for row, status in enumerate(statuses.values()):
+        column = kinds.index(status)
+        ax.plot(column, row, style.marker(column), color=style.colour(column))
+    ax.set_xticks(range(len(kinds)), kinds)
+    ax.set_yticks(range(len(statuses)), statuses, fontsize=8.5)
+    ax.set(xlim=(-0.5, len(kinds) - 0.5), ylim=(len(statuses) - 0.4, -0.6))
+    ax.grid(axis="y", color="#E8E8E8")

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 # markers repeat every distinction that colour makes, for grey print.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY, STABLE_FILL = "#1A1A1A", "#707070", "#C9E3D8"
-COLOURS = (BLUE, VERMILION, GREEN, PURPLE, INK, ORANGE, SKY)
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, INK, VERMILION, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.5)))
 
@@ -80,6 +80,4 @@ def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 3) -
     """A legend where it cannot hide any data."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
-        ax.legend(
-            handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=columns, columnspacing=1.4
-        )
+        ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=columns, columnspacing=1.4)

@@ -13,7 +13,7 @@ from ddestab.linear.counting import count_system
 from ddestab.linear.crossings.family import Family
 from ddestab.linear.crossings.schedule import Schedule, schedule
 from ddestab.linear.factoring import Block
-from ddestab.linear.system import Linearizable, LinearDDE, as_linear
+from ddestab.linear.system import LinearDDE, Linearizable, as_linear
 from ddestab.model import steady
 from ddestab.model.model import Model
 from ddestab.stability.delays_result import CriticalDelays, Crossing

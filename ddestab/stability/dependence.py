@@ -40,7 +40,9 @@ def delay_parameters(model: Model) -> list[str]:
     """The parameters that occur in a delay."""
     equations = model._equations
     used = set().union(*(delay.free_symbols for delay in equations.delays.expressions))
-    return [name for name, symbol in zip(equations.parameters, equations.parameter_symbols, strict=True) if symbol in used]
+    return [
+        name for name, symbol in zip(equations.parameters, equations.parameter_symbols, strict=True) if symbol in used
+    ]
 
 
 def chosen_delay(model: Model, name: Any) -> str:

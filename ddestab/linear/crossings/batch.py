@@ -35,7 +35,8 @@ class Timetable(NamedTuple):
     @classmethod
     def empty(cls, rows: int, width: int = 0) -> Timetable:
         counts = np.zeros((2, rows), dtype=int)
-        return cls(counts[0], counts[1], *np.zeros((2, rows, width)), np.zeros((rows, width), dtype=int))
+        omega, phase = np.zeros((2, rows, width))
+        return cls(counts[0], counts[1], omega, phase, np.zeros((rows, width), dtype=int))
 
     def take(self, rows: Array) -> Timetable:
         return Timetable(*(field[rows] for field in self))
@@ -47,16 +48,17 @@ class Timetable(NamedTuple):
         for target, old, new in zip(merged, self, other, strict=True):
             target[tuple(map(slice, old.shape))] = old
             target[rows] = 0
-            target[(rows, *map(slice, new.shape[1:]))] = new
+            target[(rows, slice(new.shape[-1])) if new.ndim == 2 else rows] = new
         return merged
 
     def unstable(self, delays: Array, unit: float) -> Array:
-        """The number of roots with Re λ > 0, for each row and delay."""
-        counts = np.repeat(self.initial[:, None], len(delays), axis=1)
+        """The number of roots with Re λ > 0, for each row at each of `delays`, or of its own row of them."""
+        counts = np.repeat(self.initial[:, None], delays.shape[-1], axis=1)
         for omega, phase, net in zip(self.omega.T, self.phase.T, self.net.T, strict=True):
             rows = np.flatnonzero(net)
             is_real = omega[rows, None] == 0
-            turns = (np.where(is_real, 1, unit * omega[rows, None]) * delays - phase[rows, None]) / _TURN
+            own = delays[rows] if delays.ndim == 2 else delays
+            turns = (np.where(is_real, 1, unit * omega[rows, None]) * own - phase[rows, None]) / _TURN
             # At the very delay of a passage its roots are on the axis, and so not unstable.
             passed = np.where(net[rows, None] > 0, np.ceil(turns), np.floor(turns) + 1)
             counts[rows] += net[rows, None] * np.clip(passed, 0, np.where(is_real, 1, np.inf)).astype(int)
@@ -66,7 +68,7 @@ class Timetable(NamedTuple):
 def timetable(family: Family) -> Timetable:
     count = len(family.matrices)
     values = np.linalg.eigvals(family.matrices.sum(axis=1))
-    doubtful = np.abs(values.real).min(axis=1) <= 1e-12 * family.norms + 1e-11 * np.abs(values.imag).max(axis=1)
+    doubtful = np.abs(values.real).min(axis=1) <= 1e-13 * family.norms
     doubtful |= np.abs(values).min(axis=1) <= 1e-7 * family.norms
     table = Timetable.empty(count)
     if family.degree and family.pencil_size <= _LARGEST_PENCIL:
@@ -103,7 +105,8 @@ def _simple_passages(family: Family, doubtful: Array) -> Timetable:
     log_z, slope, noise = family.sensitivity(rows, omega, 1 / gains[on_circle])
     with np.errstate(all="ignore"):
         step = -log_z.real / slope.real
-        is_sound = (np.abs(step) < 1e-9 * omega) & (np.abs(slope.real) * omega > 1e-6) & (noise < 1e-11)
+        is_close = (np.abs(step) < 1e-9 * omega) | (np.abs(log_z.real) < 20 * noise)
+        is_sound = is_close & (np.abs(slope.real) * omega > 2e-7) & (noise < 1e-11)
         phase = -(log_z.imag + step * slope.imag) % _TURN
     doubtful[rows[~is_sound]] = True
 

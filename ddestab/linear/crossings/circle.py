@@ -89,6 +89,10 @@ class Circle:
                     log_z[places], slope[places] = first.log_z[members], first.slope[members]
                     noise[places] = 6 * first.noise[members]
                 else:
-                    log_z[places], noise[places], clusters[places] = np.log(z[places].mean()), 500 * EPS, places[0]
+                    log_z[places], noise[places], clusters[places] = (
+                        np.log(z[places].mean()),
+                        500 * EPS,
+                        places[0],
+                    )
         order = np.argsort(log_z.real, kind="stable")
         return Slice(log_z[order], slope[order], noise[order], clusters[order])

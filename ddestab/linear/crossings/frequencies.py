@@ -89,7 +89,12 @@ def _is_resolved(circle: Circle, low: float, middle: float, high: float) -> bool
     # Two roots that come close can swerve between samples, so a root is followed only while it is alone.
     others = np.abs(_offsets(centres, here))
     is_alone = np.where(others > 0.01 * move[:, None], others, np.inf).min(axis=1) > 4 * move
-    is_clear = np.abs(centres.real + np.array([0 * move, back.real, forth.real])).min(axis=0) >= 3 * bend
+    heights = centres.real + np.array([back.real, 0 * move, forth.real])
+    # One root leaving the disc while another enters would leave the sorted heights' signs as they were.
+    flips = np.diff(np.sign(heights) * (np.abs(heights) > noise), axis=0)
+    if ((flips > 1).any(axis=1) & (flips < -1).any(axis=1)).any():
+        return False
+    is_clear = np.abs(heights).min(axis=0) >= 3 * bend
     is_straight = bend <= 0.1 * np.abs(forth.real - back.real) + 4 * noise
     is_followed = is_alone & (move < 0.25) & (is_clear | is_straight)
     if not (is_followed | (move < 0.25 * np.abs(centres.real))).all():

@@ -68,9 +68,11 @@ def _taylor_coefficients(family: Family) -> tuple[Array, float]:
 
 def _net_change(series: Array, delay: float) -> int:
     values, sizes = polynomial.polyval(delay, series.T), polynomial.polyval(delay, np.abs(series.T))
-    arriving = 1 + int(np.argmax(np.abs(values[1:]) > 1e-7 * sizes[1:]))
+    arriving = 1 + int(np.argmax(np.ravel(np.abs(values) > 1e-7 * sizes)[1:]))
     counts = []
     for side in (1 - 1e-5, 1 + 1e-5):
-        local = polynomial.polyroots(polynomial.polytrim(polynomial.polyval(delay * side, series.T)[: arriving + 3]))
+        local: Array = polynomial.polyroots(
+            polynomial.polytrim(polynomial.polyval(delay * side, series.T)[: arriving + 3])
+        )
         counts.append(np.count_nonzero(local[np.argsort(np.abs(local))][:arriving].real > 0))
     return int(counts[1] - counts[0])

@@ -1,0 +1,47 @@
+"""Critical delays and stability charts, beside a loop over tdscontrol."""
+
+from timing import duration, timed  # isort: skip
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import tdscontrol
+
+import ddestab as dd
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import known
+
+
+def peer_loop(model, chart, cells=300):
+    """tdscontrol's time for a cell, from ready matrices, and the share of a sample that it counts as we do."""
+    generator = np.random.default_rng(0)
+    rows, columns = (generator.integers(len(axis), size=cells) for axis in (chart.y, chart.x))
+    values = [{chart.x_name: chart.x[ix], chart.y_name: chart.y[iy]} for iy, ix in zip(rows, columns, strict=True)]
+    linear = [model.with_parameters(cell).linearize() for cell in values]
+    inputs = [([np.asfortranarray(a).copy(order="F") for a in s.matrices], s.delays.tolist()) for s in linear]
+
+    def loop():
+        return [sum(root.real > 0 for root in tdscontrol.roots(tdscontrol.tds(*cell), 0.0)) for cell in inputs]
+
+    seconds, counts = timed(loop)
+    return seconds / cells, np.mean(counts == chart.unstable[rows, columns])
+
+
+def report(title, model, seconds, chart, right):
+    per_cell, agreeing = peer_loop(model, chart)
+    whole = per_cell * chart.unstable.size
+    print(f"{title}: {duration(seconds)}, {right:.2%} of counts right")
+    print(f"  tdscontrol: {duration(per_cell)} a cell, so {duration(whole)}; {agreeing:.0%} of a sample right")
+    print(f"  {whole / seconds:.0f} times faster")
+
+
+rankovic = dd.load("rankovic")
+seconds, delays = timed(lambda: dd.critical_delays(rankovic, "tau", up_to=32))
+error = max(abs(c.delay / row[0] - 1) for c, row in zip(delays.crossings, known.CROSSINGS, strict=True))
+print(f"Critical delays of Ranković's model: {duration(seconds)}, largest relative error {error:.1e}")
+
+seconds, chart = timed(lambda: dd.chart(rankovic, ("tau", 0, 60), ("c", 0.5, 1), (500, 500)))
+right = np.mean(chart.unstable == known.rankovic_counts(chart.x, chart.y))
+report("500 × 500 chart in (tau, c)", rankovic, seconds, chart, right)

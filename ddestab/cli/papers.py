@@ -1,0 +1,37 @@
+"""The command that verifies a paper."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ddestab
+from ddestab.cli.options import AsJson, Settings, settings
+from ddestab.cli.output import deliver, progress_bar
+
+
+def verify(
+    paper: Annotated[str, typer.Argument(help="The paper: rankovic.")],
+    out: Annotated[Path | None, typer.Option("--out", help="The folder for the figures and claims.json.")] = None,
+    changes: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Decide the claims of a paper by computation, and draw its figures."""
+    parameters = settings(changes)
+    with progress_bar(f"Verifying {paper}") as progress:
+        found = ddestab.verify(paper, parameters=parameters, out=out, progress=progress)
+
+    def describe() -> None:
+        print(found.citation)
+        for claim in found.claims:
+            print(f"\n{claim.status.upper()}  {claim.name} ({claim.place})")
+            for text in (claim.statement, claim.evidence):
+                print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="    "))
+        print(f"\n{len(found.claims)} claims: {found.summary}")
+        for path in found.files:
+            print(f"Wrote {path}")
+
+    deliver(found, None, as_json, describe)
+    if not found.passed:
+        raise typer.Exit(1)

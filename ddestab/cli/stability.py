@@ -1,0 +1,128 @@
+"""The commands of linear stability."""
+
+import re
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+import ddestab
+from ddestab.cli.options import AsJson, ModelName, Outputs, Settings, parameter_range, prepare
+from ddestab.cli.output import deliver, print_table
+from ddestab.errors import ModelError
+
+_DIRECTIONS = {1: "+1 to the right", -1: "-1 to the left", 0: " 0 touches"}
+
+
+def roots(
+    model: ModelName,
+    changes: Settings = None,
+    right_of: Annotated[float | None, typer.Option(help="List every root with at least this real part.")] = None,
+    count: Annotated[int | None, typer.Option(help="List the rightmost COUNT roots.")] = None,
+    method: Annotated[str, typer.Option(help="auto or solution-operator.")] = "auto",
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the rightmost characteristic roots, and say whether the equilibrium is stable."""
+    system = prepare(model, changes, outputs)
+    found = ddestab.roots(system, right_of, count, method=method)
+
+    def describe() -> None:
+        print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {found.abscissa:.12g}\n")
+        rows = [
+            (f"{real: .15g}", f"{imag: .15g}", f"{error:.0e}", str(copies) * int(copies > 1), name)
+            for real, imag, error, copies, name in found._table()[1]
+        ]
+        print_table(("Re λ", "Im λ", "error", "multiplicity", "factor"), rows)
+
+    deliver(found, outputs, as_json, describe)
+
+
+def delays(
+    model: ModelName,
+    changes: Settings = None,
+    delay: Annotated[str | None, typer.Option(help="The delay to vary, if there are several.")] = None,
+    up_to: Annotated[float | None, typer.Option(help="The longest delay of interest.")] = None,
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the critical delays and the stable intervals."""
+    system = prepare(model, changes, outputs)
+    found = ddestab.critical_delays(system, delay, up_to)
+
+    def describe() -> None:
+        if found.delay_independent:
+            print(f"Stable for every {found.parameter}: no root ever reaches the imaginary axis.")
+            return
+        repeats = Counter((c.delay, c.omega, c.direction, c.index, c.mode) for c in found.crossings)
+        rows = [
+            (
+                f"{c.delay:.14g}",
+                f"{c.omega:.14g}",
+                _DIRECTIONS[c.direction],
+                c.name,
+                c.mode or "",
+                str(c.index),
+                str(copies) * (copies > 1),
+            )
+            for c in found.crossings
+            if (copies := repeats.pop((c.delay, c.omega, c.direction, c.index, c.mode), 0))
+        ]
+        print_table((found.parameter, "omega", "direction", "factor", "mode", "j", "times"), rows)
+        stable = ", ".join(f"({start:.10g}, {stop:.10g})" for start, stop in found.stable_intervals)
+        print(f"\nStable intervals of {found.parameter} up to {found.up_to:g}: {stable or 'none'}")
+        if found.pinned:
+            print(f"{found.pinned} root(s) stay on the imaginary axis at every delay.")
+        remark = "" if found.delay_margin else f" (not stable at {found.parameter} = 0)"
+        print(f"Delay margin: {found.delay_margin:.14g}{remark}")
+
+    deliver(found, outputs, as_json, describe)
+
+
+def nyquist(model: ModelName, changes: Settings = None, outputs: Outputs = None, as_json: AsJson = False) -> None:
+    """Count the unstable roots by the argument principle, and draw the Nyquist curve."""
+    system = prepare(model, changes, outputs)
+    found = ddestab.nyquist(system)
+
+    def describe() -> None:
+        print(f"{found.verdict}: {found.unstable} unstable root(s)")
+        print(f"Clockwise encirclements of -1: {found.encirclements}")
+        print(f"Unstable roots without the delayed terms: {found.open_loop_unstable}")
+        print(f"Peak gain: {found.peak_gain:.10g} at omega = {found.peak_frequency:.6g}")
+
+    deliver(found, outputs, as_json, describe)
+
+
+def chart(
+    model: ModelName,
+    x: Annotated[str, typer.Option("--x", metavar="NAME=LOW:HIGH", help="The horizontal axis.")],
+    y: Annotated[str, typer.Option("--y", metavar="NAME=LOW:HIGH", help="The vertical axis.")],
+    shape: Annotated[str, typer.Option(metavar="NYxNX", help="Grid points in y and in x.")] = "200x200",
+    changes: Settings = None,
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw the stability chart in two parameters."""
+    if not (sides := re.fullmatch(r"([0-9]{1,18})(?:[x×,]([0-9]{1,18}))?", shape)):
+        raise ModelError(f"--shape takes two whole numbers such as 300x500, not {shape!r}")
+    axes = parameter_range(x, "--x"), parameter_range(y, "--y")
+    system = prepare(model, changes, outputs)
+    found = ddestab.chart(system, *axes, shape=(int(sides[1]), int(sides[2] or sides[1])))
+
+    def describe() -> None:
+        print(f"Stable on {found.stable.mean():.1%} of the grid; at most {found.unstable.max()} unstable root(s).")
+        print(f"{len(found.curves)} boundary curve(s), {len(found.double_hopf)} double Hopf point(s).")
+        if (found.unstable < 0).any():
+            print(f"The equilibrium does not exist on {(found.unstable < 0).mean():.1%} of the grid.")
+        other = found.y_name if found.delay_axis == "x" else found.x_name
+        for low, high in found.delay_independent:
+            print(f"Stable for every delay: {other} from {low:.9g} to {high:.9g}")
+        for point in [point for point in found.double_hopf if point.on_boundary][:10]:
+            print(
+                f"Double Hopf on the stability boundary: {found.x_name} = {point.x:.10g}, {found.y_name} = "
+                f"{point.y:.10g}"
+            )
+        if not outputs:
+            print("Add -o chart.png to draw it.")
+
+    deliver(found, outputs, as_json, describe)

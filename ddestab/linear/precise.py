@@ -1,0 +1,50 @@
+"""The characteristic function in mpmath, for digits beyond double precision."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from mpmath import mp
+
+from ddestab.errors import ConvergenceError
+
+
+def determinant(matrices: Sequence[Any], delays: Sequence[Any], point: Any) -> Any:
+    """det Δ(λ) by elimination. Unlike `mp.det`, it does not round a nearly singular matrix to zero."""
+    size = matrices[0].rows
+    rows = [[point * (i == j) for j in range(size)] for i in range(size)]
+    for matrix, delay in zip(matrices, delays, strict=True):
+        shift = mp.exp(-point * delay)
+        for i, row in enumerate(matrix.tolist()):
+            rows[i] = [ours - entry * shift if entry else ours for ours, entry in zip(rows[i], row, strict=True)]
+    product = mp.one
+    while rows:
+        best = max(range(len(rows)), key=lambda i: abs(rows[i][0]))
+        top = rows.pop(best)
+        if not top[0]:
+            return mp.zero
+        product *= -top[0] if best % 2 else top[0]
+        for i, row in enumerate(rows):
+            factor = row[0] / top[0]
+            rows[i] = [a - factor * b for a, b in zip(row[1:], top[1:], strict=True)] if factor else row[1:]
+    return product
+
+
+def refine_crossing(matrices: Sequence[Any], rates: Sequence[Any], omega: float, delay: float) -> tuple[Any, Any]:
+    """A simple crossing (ω, τ) of the system with delays `rates` · τ, to the working precision."""
+
+    def parts(frequency: Any, tau: Any) -> tuple[Any, Any]:
+        value = determinant(matrices, [rate * tau for rate in rates], mp.mpc(0, frequency))
+        return value.real, value.imag
+
+    point, nudge = mp.matrix([omega, delay]), mp.sqrt(mp.eps)
+    for _ in range(12):
+        here = mp.matrix(parts(*point))
+        moved = [parts(point[0] + nudge, point[1]), parts(point[0], point[1] + nudge)]
+        slopes = mp.matrix([[(there[i] - here[i]) / nudge for there in moved] for i in range(2)])
+        step = mp.lu_solve(slopes, here)
+        point -= step
+        if mp.norm(step) <= nudge * mp.norm(point):
+            return point[0], point[1]
+    raise ConvergenceError(f"the crossing at delay {delay:g} is not simple, so Newton's method cannot refine it")

@@ -1,0 +1,185 @@
+"""A plane of two parameters: boundary curves, the regions between them, and their labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ddestab.arrays import Array
+from ddestab.plotting import style
+from ddestab.plotting.labels import factor_label, label
+
+MISSING, CRITICAL = -1, -2  # in place of a count
+
+_PIXELS = 900
+_MOST_TAGS = 24
+_MOST_FACTORS = 6
+_DASHES = {"gain": 0, "hopf": 0, "loss": 1, "zero-root": 2}
+
+
+class Line(NamedTuple):
+    """`role` is "hopf" or "zero-root", or along a delay the "gain" or "loss" of an unstable pair."""
+
+    x: Array
+    y: Array
+    group: str
+    rank: int
+    role: str
+    tag: str
+
+
+class Plane:
+    def __init__(self, ax: Axes, names: tuple[str, str], box: Sequence[float], lines: Sequence[Line]) -> None:
+        self.ax, self.lines = ax, lines
+        self.origin, self.extent = np.array(box[::2]), np.array(box[1::2]) - box[::2]
+        self.handles: list[Any] = []
+        self.traces = [self._trace(line) for line in lines]
+        self.inked = np.zeros((_PIXELS, _PIXELS), dtype=bool)
+        for trace in self.traces:
+            self.inked[trace] = True
+        self.counts: Array | None = None
+        self.components = ndimage.label(~self.inked)[0]
+        ax.set(xlim=box[:2], ylim=box[2:], xlabel=label(names[0]), ylabel=label(names[1]))
+        self.groups = [group for _, group in sorted({(line.rank, line.group) for line in lines})]
+        width = 1.3 if len(lines) <= 60 else 0.5
+        for line in lines:
+            dashes = style.dashes(_DASHES[line.role])
+            ax.plot(line.x, line.y, color=self._colour(line.group), linestyle=dashes, linewidth=width, zorder=3)
+
+    def _colour(self, group: str) -> str:
+        return style.colour(self.groups.index(group)) if len(self.groups) <= _MOST_FACTORS else style.BLUE
+
+    def _pixels(self, x: Array, y: Array) -> tuple[Array, Array]:
+        shares = (np.column_stack([x, y]) - self.origin) / self.extent
+        columns, rows = np.clip(np.rint(shares * (_PIXELS - 1)), 0, _PIXELS - 1).astype(int).T
+        return rows, columns
+
+    def _place(self, row: float, column: float) -> Array:
+        return self.origin + self.extent * np.array([column, row]) / (_PIXELS - 1)
+
+    def _trace(self, line: Line) -> tuple[Array, Array]:
+        steps = np.hypot(np.diff(line.x) / self.extent[0], np.diff(line.y) / self.extent[1])
+        arc = np.concatenate([[0], np.cumsum(steps)])
+        along = np.linspace(0, arc[-1], int(2 * _PIXELS * arc[-1]) + 2)
+        return self._pixels(np.interp(along, arc, line.x), np.interp(along, arc, line.y))
+
+    def regions(self, witnesses: Array) -> None:
+        """Shade from (x, y, count) rows. The curves bound the shading, so a coarse grid shows no steps."""
+        place, counts = self._pixels(witnesses[:, 0], witnesses[:, 1]), witnesses[:, 2].astype(int)
+        image = np.full(self.inked.shape, -9)
+        image[place] = counts
+        image = _filled(image, image != -9)
+        inside = ~ndimage.binary_dilation(self.inked)[place]
+        owners, counts, total = self.components[place][inside], counts[inside], self.components.max() + 1
+        low, high = np.full(total, counts.max(initial=0) + 1), np.full(total, -9)
+        np.minimum.at(low, owners, counts)
+        np.maximum.at(high, owners, counts)
+        self.counts = _filled(np.where((low == high)[self.components], low[self.components], image), ~self.inked)
+        x, y = np.linspace(self.origin, self.origin + self.extent, _PIXELS).T
+        fills = (
+            (0, "stable", style.STABLE_FILL),
+            (CRITICAL, "critical", "#F6EBC4"),
+            (MISSING, "no equilibrium", "#A8A8A8"),
+        )
+        for value, name, colour in fills:
+            if (mask := self.counts == value).mean() > (0 if value == 0 else 5e-3):
+                self.ax.contourf(x, y, mask, levels=[0.5, 2], colors=[colour], zorder=1)
+                self.handles.append(Patch(facecolor=colour, label=name))
+
+    def bands(self, ranges: Sequence[tuple[float, float]], delay_axis: str | None, delay: str) -> None:
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "#6FA590", "hatch": "///", "linewidth": 0}
+        for low, high in ranges:
+            (self.ax.axhspan if delay_axis == "x" else self.ax.axvspan)(low, high, zorder=2, **look)
+        if ranges:
+            self.handles.append(Patch(**{**look, "facecolor": style.STABLE_FILL}, label=f"stable for every ${delay}$"))
+
+    def points(self, points: Array) -> None:
+        """Double Hopf points from (x, y, is on the stability boundary) rows."""
+        bounding = points[:, 2] != 0
+        for chosen, size in ((bounding, 6.0), (~bounding & (len(points) <= 150), 2.8)):
+            if chosen.any():
+                look: dict[str, Any] = {
+                    "color": style.INK,
+                    "markerfacecolor": "white",
+                    "markeredgewidth": size / 6,
+                }
+                marks = self.ax.plot(*points[chosen, :2].T, "o", markersize=size, zorder=5, label="double Hopf", **look)
+                self.handles += marks if size > 3 or not bounding.any() else []
+
+    def finish(self, delay: str) -> None:
+        """Label the regions and the curves where there is room, and add the legend."""
+        taken = self.inked.copy()
+        taken[[0, -1]] = taken[:, [0, -1]] = True
+        numbered = self._number_regions(taken) if self.counts is not None else []
+        if len(self.lines) <= _MOST_TAGS:
+            self._tag_curves(numbered)
+        names = {
+            "gain": f"${{{delay}}}_{{+}}^{{\\,j}}$: a pair turns unstable",
+            "loss": f"${{{delay}}}_{{-}}^{{\\,j}}$: a pair turns stable",
+            "hopf": "Hopf",
+            "zero-root": "zero root",
+        }
+        named = self.groups if 1 < len(self.groups) <= _MOST_FACTORS else []
+        keys = [Line2D([], [], color=self._colour(group), linewidth=2.5, label=factor_label(group)) for group in named]
+        for role in (role for role in names if any(line.role == role for line in self.lines)):
+            colour = style.INK if named else style.BLUE
+            keys.append(Line2D([], [], color=colour, linestyle=style.dashes(_DASHES[role]), label=names[role]))
+        if numbered:
+            digit = Line2D(
+                [],
+                [],
+                color=style.GREY,
+                linestyle="",
+                marker="$2$",
+                markeredgewidth=0,
+                label="unstable roots",
+            )
+            self.handles.append(digit)
+        style.legend_above(self.ax, keys + self.handles, columns=4)
+
+    def _number_regions(self, taken: Array) -> list[tuple[int, int]]:
+        assert self.counts is not None
+        edges = (np.roll(self.counts, 1, 0) != self.counts) | (np.roll(self.counts, 1, 1) != self.counts)
+        room = ndimage.distance_transform_edt(~(taken | edges))
+        regions, total = ndimage.label(~(taken | edges))
+        placed = []
+        for spot in ndimage.maximum_position(room, regions, range(1, total + 1)):
+            if self.counts[spot] > 0 and room[spot] >= 9 + 3 * len(str(self.counts[spot])):
+                x, y = self._place(*spot)
+                self.ax.text(x, y, str(self.counts[spot]), color=style.GREY, fontsize=9, ha="center", va="center")
+                placed.append(spot)
+        return placed
+
+    def _tag_curves(self, occupied: list[tuple[int, int]]) -> None:
+        traces = [np.column_stack(trace)[::6] for trace in self.traces]
+        for number, line in enumerate(self.lines):
+            if not line.tag or len(traces[number]) < 18:
+                continue
+            others = [trace for other, trace in enumerate(traces) if other != number]
+            spots = traces[number][4:-4]
+            room = np.minimum(spots, _PIXELS - spots).min(axis=1) / 1.3
+            for obstacles, margin in ((others, 1.0), ([np.array(occupied)] if occupied else [], 1.9)):
+                if obstacles:
+                    room = np.minimum(room, KDTree(np.vstack(obstacles)).query(spots)[0] / margin)
+            if room.max() >= 14:
+                occupied.append(spot := tuple(spots[room.argmax()]))
+                backdrop = {
+                    "boxstyle": "round,pad=0.08",
+                    "facecolor": "white",
+                    "edgecolor": "none",
+                    "alpha": 0.92,
+                }
+                x, y = self._place(*spot)
+                self.ax.text(x, y, line.tag, ha="center", va="center", fontsize=10.5, bbox=backdrop, zorder=4)
+
+
+def _filled(image: Array, known: Array) -> Array:
+    """The image with each unknown pixel set to the nearest known one."""
+    return image[tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))]

@@ -1,0 +1,26 @@
+"""The growth rate and frequency of a small oscillation, measured from its samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ddestab.arrays import Array
+
+
+def dominant_exponent(times: Array, signal: Array) -> complex:
+    """The λ, with Im λ ≥ 0, of the term exp(λt) that is largest at the end of evenly spaced samples.
+
+    The exponents come from the shift invariance of the samples' Hankel matrix (the matrix pencil method).
+    """
+    stride = max(len(times) // 240, 1)
+    times, signal = times[::stride], signal[::stride]
+    hankel = np.lib.stride_tricks.sliding_window_view(signal, len(signal) // 2)
+    basis, lengths, _ = np.linalg.svd(hankel, full_matrices=False)
+    basis = basis[:, lengths > 1e-5 * lengths[0]]
+    ratios = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0]).astype(complex)
+    terms = ratios ** np.arange(len(signal))[:, None]
+    terms /= np.abs(terms).max(axis=0)
+    weights = np.linalg.lstsq(terms, signal.astype(complex))[0]
+    last_third = np.abs(weights * terms[-len(signal) // 3 :]).mean(axis=0)
+    exponent = np.log(ratios[last_third.argmax()]) / (times[1] - times[0])
+    return complex(exponent.real, abs(exponent.imag))

@@ -1,0 +1,60 @@
+"""The equilibrium that a chart is about, and its linearisation at many parameter values."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import ConvergenceError, UnsupportedError
+from ddestab.linear.factoring import Block, split
+from ddestab.model import steady
+from ddestab.model.equations import Equations
+from ddestab.model.following import follow
+from ddestab.model.model import Model
+
+_MOST_ENTRIES = 2**22
+
+
+def anchor(model: Model, candidates: Array) -> tuple[int, Array]:
+    """One of the rows of parameters, and the model's equilibrium there.
+
+    That is the equilibrium at the model's own parameters, followed to the nearest row. If it ends on the
+    way, it is the one nearest the start values, at the first of several rows that has one.
+    """
+    equations, start = model._equations, model._state_vector()
+    spans = np.ptp(candidates, axis=0)
+    order = np.argsort((((candidates - model._values) / np.where(spans, spans, 1)) ** 2).sum(axis=1), kind="stable")
+    with contextlib.suppress(ConvergenceError):
+        own = steady.nearest_equilibrium(equations, start, model._values[None])
+        state = follow(equations, own[None], model._values[None], candidates[order[:1]])[0]
+        if np.isfinite(state).all():
+            return int(order[0]), state
+    for index in order[np.linspace(0, len(order) - 1, 9).astype(int)]:
+        with contextlib.suppress(ConvergenceError):
+            return int(index), steady.nearest_equilibrium(equations, start, candidates[index][None])
+    raise ConvergenceError("no equilibrium found anywhere in the chart; give start values nearer to one")
+
+
+def smooth_matrices(equations: Equations, states: Array, parameters: Array) -> tuple[Array, Array]:
+    """Which rows have an equilibrium with a linearisation, and the matrices of those."""
+    exists = np.all(np.isfinite(states), axis=1)
+    matrices = steady.matrices(equations, states[exists], parameters[exists])
+    smooth = np.isfinite(matrices).all(axis=(1, 2, 3)) & steady.is_smooth(equations, states[exists], parameters[exists])
+    exists[exists] = smooth
+    return exists, matrices if smooth.all() else matrices[smooth]
+
+
+def rows_per_batch(equations: Equations) -> int:
+    return max(_MOST_ENTRIES // (len(equations.states) ** 2 * len(equations.delays.expressions)), 8)
+
+
+def common_blocks(equations: Equations, states: Array, parameters: Array) -> list[Block]:
+    """The factors that hold throughout a chart. Their matrices have shape (samples · delays, n, n)."""
+    rows = np.flatnonzero(np.isfinite(states).all(axis=1))
+    rows = np.random.default_rng(0).permutation(rows)[: min(rows_per_batch(equations), 300)]
+    matrices = smooth_matrices(equations, states[rows], parameters[rows])[1]
+    if not len(matrices):
+        raise UnsupportedError("the equations are not differentiable at the equilibrium; smooth the kink or jump")
+    return split(matrices.reshape(-1, *matrices.shape[2:]))

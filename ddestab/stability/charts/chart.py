@@ -1,0 +1,78 @@
+"""The stability chart of a model in two parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import LimitError, ModelError, UnsupportedError, finite_number, whole_number
+from ddestab.model import steady
+from ddestab.model.model import Model
+from ddestab.stability.charts.along_delay import chart_along_delay
+from ddestab.stability.charts.result import Axis, Chart
+from ddestab.stability.dependence import delay_parameters, ray_of_model
+
+MAX_CELLS = 25_000_000
+MAX_SIDE = 100_000
+
+
+def chart(
+    model: Model,
+    x: tuple[str, float, float],
+    y: tuple[str, float, float],
+    shape: tuple[int, int] = (200, 200),
+) -> Chart:
+    """The number of unstable roots over a plane of two parameters, and the curves on which it changes.
+
+    `x` and `y` are (parameter, low, high). `shape` is that of `unstable`: (points in y, points in x).
+    The equilibrium is the one at the model's own parameter values, followed across the plane.
+
+    >>> from ddestab import load
+    >>> chart(load("hutchinson"), x=("tau", 0, 3), y=("r", 1, 2), shape=(2, 4)).unstable
+    array([[0, 0, 2, 2],
+           [0, 2, 2, 2]])
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"a chart needs a Model with named parameters, not {type(model).__name__}")
+    if not isinstance(shape, tuple | list) or len(shape) != 2:
+        raise ModelError(f"shape must be (points in y, points in x), not {shape!r}")
+    rows, columns = (whole_number(side, "each side of shape", 2) for side in shape)
+    if rows * columns > MAX_CELLS or max(rows, columns) > MAX_SIDE:
+        raise LimitError(f"a chart has at most {MAX_CELLS:,} cells and {MAX_SIDE:,} on a side; reduce shape")
+    across, upward = _axis(model, x, columns, "x"), _axis(model, y, rows, "y")
+    if across.name == upward.name:
+        raise ModelError(f"x and y are both {across.name}; a chart needs two different parameters")
+    corners = np.array(
+        [
+            model.with_parameters({across.name: a, upward.name: b})._values
+            for a in across.values[[0, -1]]
+            for b in upward.values[[0, -1]]
+        ]
+    )
+    steady.require_constant_delays(model._equations, corners)
+    steady.delay_values(model._equations, corners)
+
+    if multiples := _pure_delay(model, across, upward):
+        return chart_along_delay(model, across, upward, *multiples)
+    if multiples := _pure_delay(model, upward, across):
+        return chart_along_delay(model, upward, across, *multiples)._transposed()
+    raise UnsupportedError("one axis must be a pure delay, of which every delay in the model is a multiple")
+
+
+def _axis(model: Model, given: Any, count: int, which: str) -> Axis:
+    if not isinstance(given, tuple | list) or len(given) != 3:
+        raise ModelError(f"{which} must be (parameter, low, high), not {given!r}")
+    name = model._equations.parameters[model._equations.parameter_index(given[0])]
+    low, high = (finite_number(end, f"each end of the range of {name}") for end in given[1:])
+    if not low < high:
+        raise ModelError(f"the range of {name} must run from low to high, not from {low:g} to {high:g}")
+    return Axis(name, np.linspace(low, high, count))
+
+
+def _pure_delay(model: Model, delay: Axis, other: Axis) -> tuple[Array, float] | None:
+    """The multiples and their unit, if the axis scales every delay and changes nothing else."""
+    names = delay_parameters(model)
+    ray = ray_of_model(model, delay.name) if delay.name in names and other.name not in names else None
+    return ray.commensurate() if ray and not ray.offsets.any() else None

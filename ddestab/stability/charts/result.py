@@ -1,0 +1,169 @@
+"""A stability chart and its parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.linear.factoring import factor_name
+from ddestab.storage import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NO_EQUILIBRIUM = -1
+
+
+class Axis(NamedTuple):
+    name: str
+    values: Array
+
+    @property
+    def span(self) -> float:
+        return float(self.values[-1] - self.values[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """An ordered polyline on which a root lies at i·omega. `kind` is "hopf" or "zero-root".
+
+    In a chart along a delay, `direction` and `index` are those of the crossings on the curve, as in
+    `critical_delays`. Elsewhere they are None.
+    """
+
+    x: Array
+    y: Array
+    omega: Array
+    kind: str
+    factor: int
+    mode: str | None
+    direction: int | None = None
+    index: int | None = None
+
+    @property
+    def label(self) -> str:
+        branch = "" if self.index is None else f" {'+' if self.direction == 1 else '-'} j={self.index}"
+        return f"{factor_name(self.factor, self.mode)} {self.kind}{branch}"
+
+    def __repr__(self) -> str:
+        return f"<Curve {self.label}: {len(self.x)} points>"
+
+
+@dataclass(frozen=True)
+class DoubleHopf:
+    """A point where two pairs of roots lie on the axis. `on_boundary` says that no root is unstable there."""
+
+    x: float
+    y: float
+    omegas: tuple[float, float]
+    factors: tuple[int, int]
+    on_boundary: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chart(Result):
+    """`unstable[iy, ix]` counts the roots with Re λ > 0 at (x[ix], y[iy]), or is −1 where there is no equilibrium.
+
+    `stable` is True where every root has Re λ < 0. `delay_independent` lists the ranges of the other
+    parameter in which that holds for every delay, if `delay_axis` ("x" or "y") is a pure delay.
+    """
+
+    x_name: str
+    y_name: str
+    x: Array
+    y: Array
+    unstable: Array
+    stable: Array
+    curves: tuple[Curve, ...]
+    double_hopf: tuple[DoubleHopf, ...]
+    delay_axis: str | None
+    delay_independent: tuple[tuple[float, float], ...]
+    # (x, y, count) rows off the grid, so that a region with no grid point in it is drawn right too
+    _witnesses: Array
+
+    _kind = "chart"
+    _figure_size = (6.8, 5.4)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Chart in ({self.x_name}, {self.y_name}): {len(self.x)} × {len(self.y)} points, "
+            f"{self.stable.mean():.1%} stable, {len(self.curves)} curve(s)>"
+        )
+
+    def _transposed(self) -> Chart:
+        return replace(
+            self,
+            x_name=self.y_name,
+            y_name=self.x_name,
+            x=self.y,
+            y=self.x,
+            unstable=self.unstable.T,
+            stable=self.stable.T,
+            curves=tuple(replace(curve, x=curve.y, y=curve.x) for curve in self.curves),
+            double_hopf=tuple(replace(point, x=point.y, y=point.x) for point in self.double_hopf),
+            delay_axis="y" if self.delay_axis == "x" else None,
+            _witnesses=self._witnesses[:, [1, 0, 2]],
+        )
+
+    def _table(self) -> Table:
+        """The curves' points, then the grid's; the column `record` tells them apart."""
+        blank = ("",) * 7
+        rows = [
+            (
+                "curve",
+                x,
+                y,
+                "",
+                number,
+                c.kind,
+                factor_name(c.factor, None),
+                c.mode,
+                c.direction,
+                c.index,
+                omega,
+            )
+            for number, c in enumerate(self.curves)
+            for x, y, omega in zip(c.x.tolist(), c.y.tolist(), c.omega.tolist(), strict=True)
+        ]
+        grid = zip(*(part.ravel().tolist() for part in (*np.meshgrid(self.x, self.y), self.unstable)), strict=True)
+        header = (
+            "record",
+            self.x_name,
+            self.y_name,
+            "unstable",
+            "curve",
+            "kind",
+            "factor",
+            "mode",
+            "direction",
+        )
+        return (*header, "j", "omega"), [*rows, *(("grid", *cell, *blank) for cell in grid)]
+
+    def _draw(self, ax: Axes) -> None:
+        from ddestab.plotting import plane
+        from ddestab.plotting.labels import latex_name
+
+        delay = latex_name({"x": self.x_name, "y": self.y_name}.get(self.delay_axis or "", "tau"))
+        lines = [
+            plane.Line(c.x, c.y, factor_name(c.factor, c.mode), c.factor, _role(c), _tag(c, delay)) for c in self.curves
+        ]
+        counts = np.where((self.unstable == 0) & ~self.stable, plane.CRITICAL, self.unstable)
+        grid = np.column_stack([part.ravel() for part in (*np.meshgrid(self.x, self.y), counts)])
+        drawing = plane.Plane(ax, (self.x_name, self.y_name), (*self.x[[0, -1]], *self.y[[0, -1]]), lines)
+        drawing.regions(np.vstack([grid, self._witnesses]))
+        drawing.bands(self.delay_independent, self.delay_axis, delay)
+        drawing.points(np.array([(p.x, p.y, p.on_boundary) for p in self.double_hopf]).reshape(-1, 3))
+        drawing.finish(delay)
+
+
+def _role(curve: Curve) -> str:
+    return curve.kind if curve.index is None else "gain" if curve.direction == 1 else "loss"
+
+
+def _tag(curve: Curve, delay: str) -> str:
+    if curve.index is None:
+        return ""
+    return f"${{{delay}}}_{{{curve.factor + 1}{{{'+' if curve.direction == 1 else '-'}}}}}^{{\\,{curve.index}}}$"

@@ -1,0 +1,132 @@
+"""The crossings along the delay, for each value of a chart's other parameter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import LimitError
+from ddestab.linear.crossings.batch import Timetable, timetable
+from ddestab.linear.crossings.family import Family
+from ddestab.model.following import follow
+from ddestab.model.model import Model
+from ddestab.stability.charts.anchor import anchor, common_blocks, rows_per_batch, smooth_matrices
+from ddestab.stability.charts.result import Axis
+
+FINEST = 1e-10  # the least gap between rows, as a share of the axis
+_FEWEST_ROWS = 257
+_MOST_ROWS = 400_000
+_LONGEST_LINK = 0.015
+_PARTS = 8
+
+
+class Rows:
+    """Timetables of every factor on ascending `values` of the parameter, denser where something happens."""
+
+    def __init__(self, model: Model, axis: Axis, multiples: Array, unit: float, longest_delay: float) -> None:
+        self.model, self.axis, self.longest_delay = model, axis, longest_delay
+        equations = model._equations
+        parts = -(-(_FEWEST_ROWS - 1) // (len(axis.values) - 1))
+        self.values = _subdivided(axis.values[:-1], axis.values[1:], parts, also=axis.values)
+        parameters = self.parameters(self.values)
+        start, state = anchor(model, parameters)
+        count = len(self.values)
+        self.states = follow(equations, np.tile(state, (count, 1)), parameters[[start] * count], parameters)
+        self.blocks = common_blocks(equations, self.states, parameters)
+        self._families = []
+        for block in self.blocks:
+            samples = block.matrices.reshape(-1, len(multiples), block.size, block.size)
+            self._families.append(Family.of(samples, samples, multiples, unit))
+        self.units = [family.unit for family in self._families]
+        self.exists, self.tables = self._tables(self.values, self.states)
+        self._refine()
+
+    def parameters(self, values: Array) -> Array:
+        parameters = np.tile(self.model._values, (len(values), 1))
+        parameters[:, self.model._equations.parameter_index(self.axis.name)] = values
+        return parameters
+
+    def at(self, values: Array) -> tuple[Array, Array, list[Timetable]]:
+        """The equilibria, whether they exist, and the timetables, at values between the rows."""
+        above = np.clip(np.searchsorted(self.values, values), 1, len(self.values) - 1)
+        nearest = np.where(self.exists[above - 1], above - 1, above)
+        origins, targets = self.parameters(self.values[nearest]), self.parameters(values)
+        states = follow(self.model._equations, self.states[nearest], origins, targets)
+        return states, *self._tables(values, states)
+
+    def _tables(self, values: Array, states: Array) -> tuple[Array, list[Timetable]]:
+        equations, parameters = self.model._equations, self.parameters(values)
+        exists = np.zeros(len(values), dtype=bool)
+        tables = [Timetable.empty(len(values)) for _ in self.blocks]
+        for rows in np.array_split(np.arange(len(values)), 1 + len(values) // rows_per_batch(equations)):
+            exists[rows], matrices = smooth_matrices(equations, states[rows], parameters[rows])
+            for number, block in enumerate(self.blocks if len(matrices) else []):
+                inner, sizes = block.project(matrices)
+                found = timetable(replace(self._families[number], matrices=inner, sizes=sizes))
+                tables[number] = tables[number].with_rows(rows[exists[rows]], found)
+        return exists, tables
+
+    def _refine(self) -> None:
+        finest = max(FINEST * self.axis.span, 1e-14 * np.abs(self.axis.values).max())
+        while True:
+            is_open = self.exists[1:] != self.exists[:-1]
+            self.links = []
+            for table, unit in zip(self.tables, self.units, strict=True):
+                links, changes = _link(table, unit * self.longest_delay)
+                self.links.append(links)
+                is_open |= changes
+            gaps = np.flatnonzero(is_open & (np.diff(self.values) > finest))
+            if not gaps.size:
+                return
+            if len(self.values) + _PARTS * len(gaps) > _MOST_ROWS:
+                raise LimitError(f"the curves need over {_MOST_ROWS:,} rows; narrow the range of {self.axis.name}")
+            self._insert(_subdivided(self.values[gaps], self.values[gaps + 1], _PARTS))
+
+    def _insert(self, values: Array) -> None:
+        states, exists, tables = self.at(values)
+        order = np.argsort(np.concatenate([self.values, values]))
+        fresh = len(self.values) + np.arange(len(values))
+        self.values = np.concatenate([self.values, values])[order]
+        self.states = np.concatenate([self.states, states])[order]
+        self.exists = np.concatenate([self.exists, exists])[order]
+        self.tables = [
+            old.with_rows(fresh, new, len(order)).take(order) for old, new in zip(self.tables, tables, strict=True)
+        ]
+
+    def count(self, rows: Array, delays: Array) -> tuple[Array, Array]:
+        """The numbers of unstable roots on these rows, and whether each row has roots pinned to the axis."""
+        parts = zip(self.blocks, self.tables, self.units, strict=True)
+        unstable = sum(block.multiplicity * table.take(rows).unstable(delays, unit) for block, table, unit in parts)
+        return np.asarray(unstable), np.any([table.pinned[rows] for table in self.tables], axis=0)
+
+
+def _subdivided(lows: Array, highs: Array, parts: int, also: Array | None = None) -> Array:
+    inner = (lows[:, None] + (highs - lows)[:, None] * np.arange(1, parts) / parts).ravel()
+    return inner if also is None else np.unique(np.concatenate([inner, also]))
+
+
+def separation(first: tuple[Array, Array], second: tuple[Array, Array], horizon: float) -> Array:
+    """A distance between passages, given as (omega, phase), that measures how far apart they are drawn."""
+    turn = (first[1] - second[1] + np.pi) % (2 * np.pi) - np.pi
+    of_pairs = np.abs(first[0] - second[0]) / ((first[0] + second[0]) / 2 + 1 / horizon) + np.abs(turn) / 4
+    return np.where((first[0] == 0) & (second[0] == 0), np.abs(first[1] - second[1]) / horizon, of_pairs)
+
+
+def _link(table: Timetable, horizon: float) -> tuple[Array, Array]:
+    """For each gap between rows: the column in which each passage goes on, or −1; and whether to look closer."""
+    used = table.net != 0
+    changes = (np.diff(table.initial) != 0) | (np.diff(table.pinned) != 0) | (np.diff(used.sum(axis=1)) != 0)
+    if not used.shape[1]:
+        return np.zeros((len(changes), 0), dtype=int), changes
+    below = (table.omega[:-1, :, None], table.phase[:-1, :, None])
+    distance = separation(below, (table.omega[1:, None], table.phase[1:, None]), horizon)
+    distance[(table.net[:-1, :, None] != table.net[1:, None]) | ~used[:-1, :, None]] = np.inf
+    forward, backward = distance.argmin(axis=2), distance.argmin(axis=1)
+    columns = np.arange(used.shape[1])
+    goes_on = (np.take_along_axis(backward, forward, 1) == columns) & (distance.min(axis=2) < _LONGEST_LINK)
+    comes_in = (np.take_along_axis(forward, backward, 1) == columns) & (distance.min(axis=1) < _LONGEST_LINK)
+    visible = used & (table.phase <= 1.2 * horizon * np.where(table.omega == 0, 1, table.omega))
+    changes |= ((visible[:-1] & ~goes_on) | (visible[1:] & ~comes_in)).any(axis=1)
+    return np.where(goes_on, forward, -1), changes

@@ -1,0 +1,83 @@
+"""The normal form at a Hopf point of a delay or ordinary differential equation.
+
+On the centre manifold z' = iωz + c₁z|z|², where the state is x* + zq + conj(zq) + … and |q| = 1. With
+φ(θ) = q·exp(iωθ), pΔ'(iω)q = 1, and B and C the second and third derivatives of the right-hand side,
+
+    h₂₀ = exp(2iωθ) Δ(2iω)⁻¹ B(φ, φ),    h₁₁ = Δ(0)⁻¹ B(φ, φ̄),
+    c₁ = ½ p · [C(φ, φ, φ̄) + B(φ̄, h₂₀) + 2B(φ, h₁₁)].
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import ModelError, UnsupportedError
+from ddestab.linear.system import LinearDDE
+from ddestab.model.model import Model
+
+
+class HopfNormalForm(NamedTuple):
+    omega: float
+    c1: complex
+    vector: Array
+
+    @property
+    def l1(self) -> float:
+        """The first Lyapunov coefficient Re c₁ / ω: positive if subcritical, negative if supercritical."""
+        return self.c1.real / self.omega
+
+
+def hopf_normal_form(model: Model, omega: float, at: Any = None) -> HopfNormalForm:
+    """The normal form where ±i·omega are simple roots of the equilibrium nearest `at`."""
+    linear, equations = model.linearize(at), model._equations
+    assert linear.equilibrium is not None
+    state = linear.equilibrium[None]
+    p, q = _critical_vectors(linear, omega)
+
+    def history(vector: Array, rate: complex) -> Array:
+        """vector·exp(rate·θ), as each state and tap sees it."""
+        return vector[equations.variable_states] * np.exp(-rate * linear.delays[equations.variable_delays])
+
+    def form(*directions: Array) -> Array:
+        indices, formulas = equations.derivatives(len(directions))
+        terms = formulas(state, state[:, equations.tap_states], model._values[None], rescue=True)[0]
+        for place, direction in enumerate(directions, start=1):
+            terms = terms * direction[indices[:, place]]
+        total = np.zeros(len(q), dtype=complex)
+        np.add.at(total, indices[:, 0], terms)
+        return total
+
+    def response(rate: complex, forcing: Array) -> Array:
+        delta = linear.characteristic_matrix(rate)
+        if forcing.any() and _condition(delta, np.abs(linear._stack).sum(axis=0)) > 1e12:
+            raise UnsupportedError(f"{rate:g} is a root too, so this Hopf point is resonant and has no L1")
+        return history(np.linalg.solve(delta, forcing) if forcing.any() else forcing, rate)
+
+    phi = history(q, 1j * omega)
+    h20, h11 = response(2j * omega, form(phi, phi)), response(0, form(phi, phi.conj()))
+    c1 = p @ (form(phi, phi, phi.conj()) + form(phi.conj(), h20) + 2 * form(phi, h11)) / 2
+    if not np.isfinite(c1):
+        raise UnsupportedError("the equations have no third derivative at the equilibrium, so there is no L1")
+    return HopfNormalForm(omega, complex(c1), q)
+
+
+def _condition(matrix: Array, sizes: Array) -> float:
+    if np.linalg.slogdet(matrix)[0] == 0:
+        return np.inf
+    return float((np.abs(np.linalg.inv(matrix)).T * (sizes + np.abs(matrix))).sum())
+
+
+def _critical_vectors(linear: LinearDDE, omega: float) -> tuple[Array, Array]:
+    delta = linear.characteristic_matrix(1j * omega)
+    left, lengths, right = np.linalg.svd(delta)
+    scale = omega + np.abs(linear._stack).sum(axis=0).max()
+    if lengths[-1] > 1e-6 * scale:
+        raise ModelError(f"{omega:g}i is not a characteristic root, so this is no Hopf point")
+    p, q = left[:, -1].conj(), right[-1].conj()
+    derivative = np.eye(len(q)) + np.tensordot(linear.delays * np.exp(-1j * omega * linear.delays), linear._stack, 1)
+    if len(q) > 1 and lengths[-2] < max(1e3 * lengths[-1], 1e-13 * scale):
+        raise UnsupportedError(f"the root {omega:g}i is repeated, so one coefficient does not decide the bifurcation")
+    return p / (p @ derivative @ q), q
