@@ -45,3 +45,12 @@ print(f"Critical delays of Ranković's model: {duration(seconds)}, largest relat
 seconds, chart = timed(lambda: dd.chart(rankovic, ("tau", 0, 60), ("c", 0.5, 1), (500, 500)))
 right = np.mean(chart.unstable == known.rankovic_counts(chart.x, chart.y))
 report("500 × 500 chart in (tau, c)", rankovic, seconds, chart, right)
+
+unequal = dd.Model(known.UNEQUAL_PAIR, {"t1": 1, "t2": 1})
+seconds, chart = timed(lambda: dd.chart(unequal, ("t1", 0, 20), ("t2", 0, 20), (200, 200)), budget=4)
+cells = np.random.default_rng(1).integers(200, size=(200, 2))
+checks = [
+    dd.roots(unequal.with_parameters(t1=chart.x[ix], t2=chart.y[iy]), 0, method="solution-operator") for iy, ix in cells
+]
+right = np.mean([np.count_nonzero(check.values.real > 0) for check in checks] == chart.unstable[tuple(cells.T)])
+report("200 × 200 chart of four states in two delays (a sample checked)", unequal, seconds, chart, right)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ddestab.papers.registry import verify
     from ddestab.stability.charts.chart import chart
     from ddestab.stability.delays import critical_delays
+    from ddestab.stability.locus import root_locus
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ _HOMES = {
     "load": "model.loading",
     "nyquist": "linear.nyquist",
     "roots": "linear.roots",
+    "root_locus": "stability.locus",
     "verify": "papers.registry",
 }
 
@@ -47,6 +49,7 @@ __all__ = [
     "critical_delays",
     "load",
     "nyquist",
+    "root_locus",
     "roots",
     "verify",
 ]

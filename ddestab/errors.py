@@ -63,6 +63,15 @@ def positive_number(value: Any, what: str) -> float:
     return number
 
 
+def ascending_pair(bounds: Any, name: str) -> tuple[float, float]:
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ModelError(f"the range of {name} must be (low, high), not {bounds!r}")
+    low, high = (finite_number(end, f"each end of the range of {name}") for end in bounds)
+    if not low < high:
+        raise ModelError(f"the range of {name} must run from low to high, not from {low:g} to {high:g}")
+    return low, high
+
+
 def whole_number(value: Any, what: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")

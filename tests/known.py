@@ -74,3 +74,27 @@ def network(coupling, gain=0.3):
 
 def ring(size):
     return np.roll(np.eye(size), 1, axis=1)
+
+
+# Four states, two delays and no symmetry
+UNEQUAL_PAIR = {
+    "x1": "-0.8*x1 - y1 + 0.9*tanh(delay(x2, t1)) - 0.2*delay(x1, t2)",
+    "y1": "0.05*x1 - 0.03*y1 + 0.01*x2",
+    "x2": "-0.6*x2 - y2 + 0.7*tanh(delay(x1, t2)) + 0.1*y1",
+    "y2": "0.02*x2 - 0.05*y2 + 0.01*delay(y1, t1)",
+}
+
+
+def random_network(size, seed=0):
+    """x' = −1.2x + W·x(t − 1) with five random links a state, and its roots from W's eigenvalues, on request."""
+    from scipy import sparse
+
+    generator = np.random.default_rng(seed)
+    places = generator.integers(size, size=(2, 5 * size))
+    links = sparse.csr_array((generator.normal(size=5 * size) / 5**0.5, tuple(places)), shape=(size, size))
+
+    def rightmost(count):
+        values = -1.2 + lambertw(np.linalg.eigvals(links.toarray())[:, None] * np.exp(1.2), [-1, 0, 1]).ravel()
+        return values[np.argsort(-np.nan_to_num(values.real, nan=-np.inf))][:count]
+
+    return [-1.2 * sparse.eye_array(size), links], rightmost

@@ -9,7 +9,7 @@ import typer
 import ddestab
 from ddestab.cli.options import AsJson, ModelName, Outputs, Settings, parameter_range, prepare
 from ddestab.cli.output import deliver, print_table
-from ddestab.errors import ModelError
+from ddestab.errors import ConvergenceError, ModelError
 
 _DIRECTIONS = {1: "+1 to the right", -1: "-1 to the left", 0: " 0 touches"}
 
@@ -19,18 +19,36 @@ def roots(
     changes: Settings = None,
     right_of: Annotated[float | None, typer.Option(help="List every root with at least this real part.")] = None,
     count: Annotated[int | None, typer.Option(help="List the rightmost COUNT roots.")] = None,
-    method: Annotated[str, typer.Option(help="auto or solution-operator.")] = "auto",
+    digits: Annotated[int | None, typer.Option(help="Refine the roots to this many digits.")] = None,
+    method: Annotated[str, typer.Option(help="auto, solution-operator or krylov.")] = "auto",
+    along: Annotated[
+        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="Draw the root locus over this parameter.")
+    ] = None,
     outputs: Outputs = None,
     as_json: AsJson = False,
 ) -> None:
     """List the rightmost characteristic roots, and say whether the equilibrium is stable."""
     system = prepare(model, changes, outputs)
-    found = ddestab.roots(system, right_of, count, method=method)
+    if along is not None:
+        if (right_of, digits, method) != (None, None, "auto"):
+            raise ModelError("--along goes with --count only, not with --right-of, --digits or --method")
+        name, low, high = parameter_range(along, "--along")
+        locus = ddestab.root_locus(system, name, (low, high), 10 if count is None else count)
+        deliver(locus, outputs, as_json, lambda: print(locus if outputs else f"{locus}\nAdd -o locus.png to draw it."))
+        return
+    found = ddestab.roots(system, right_of, count, digits, method)
 
     def describe() -> None:
-        print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {found.abscissa:.12g}\n")
+        print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {float(found.abscissa):.12g}\n")
+        if not found.complete:
+            print("The system is too large for the argument principle: completeness was not checked.\n")
         rows = [
-            (f"{real: .15g}", f"{imag: .15g}", f"{error:.0e}", str(copies) * int(copies > 1), name)
+            (
+                *(part if digits else f"{part: .15g}" for part in (real, imag)),
+                f"{error:.0e}",
+                str(copies) * int(copies > 1),
+                name,
+            )
             for real, imag, error, copies, name in found._table()[1]
         ]
         print_table(("Re λ", "Im λ", "error", "multiplicity", "factor"), rows)
@@ -73,19 +91,32 @@ def delays(
         print(f"\nStable intervals of {found.parameter} up to {found.up_to:g}: {stable or 'none'}")
         if found.pinned:
             print(f"{found.pinned} root(s) stay on the imaginary axis at every delay.")
-        remark = "" if found.delay_margin else f" (not stable at {found.parameter} = 0)"
-        print(f"Delay margin: {found.delay_margin:.14g}{remark}")
+        for start, stop, _ in (interval for interval in found.intervals if interval[2] < 0):
+            print(f"The equilibrium does not exist from {start:.8g} to {stop:.8g}.")
+        if found.delay_independent is None:
+            print(f"Delay margin: above {found.up_to:g}; raise --up-to to look further")
+        else:
+            remark = "" if found.delay_margin else f" (not stable at {found.parameter} = 0)"
+            print(f"Delay margin: {found.delay_margin:.14g}{remark}")
 
     deliver(found, outputs, as_json, describe)
 
 
-def nyquist(model: ModelName, changes: Settings = None, outputs: Outputs = None, as_json: AsJson = False) -> None:
+def nyquist(
+    model: ModelName,
+    changes: Settings = None,
+    certify: Annotated[bool, typer.Option("--certify", help="Also prove the count in interval arithmetic.")] = False,
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
     """Count the unstable roots by the argument principle, and draw the Nyquist curve."""
     system = prepare(model, changes, outputs)
     found = ddestab.nyquist(system)
+    if certify and (proved := ddestab.count_unstable(system, certify=True)) != found.unstable:
+        raise ConvergenceError(f"the proved count is {proved}, but double precision gives {found.unstable}")
 
     def describe() -> None:
-        print(f"{found.verdict}: {found.unstable} unstable root(s)")
+        print(f"{found.verdict}: {found.unstable} unstable root(s){', proved in interval arithmetic' * certify}")
         print(f"Clockwise encirclements of -1: {found.encirclements}")
         print(f"Unstable roots without the delayed terms: {found.open_loop_unstable}")
         print(f"Peak gain: {found.peak_gain:.10g} at omega = {found.peak_frequency:.6g}")
@@ -98,6 +129,7 @@ def chart(
     x: Annotated[str, typer.Option("--x", metavar="NAME=LOW:HIGH", help="The horizontal axis.")],
     y: Annotated[str, typer.Option("--y", metavar="NAME=LOW:HIGH", help="The vertical axis.")],
     shape: Annotated[str, typer.Option(metavar="NYxNX", help="Grid points in y and in x.")] = "200x200",
+    abscissa: Annotated[bool, typer.Option("--abscissa", help="Draw the spectral abscissa as a heat map.")] = False,
     changes: Settings = None,
     outputs: Outputs = None,
     as_json: AsJson = False,
@@ -107,11 +139,12 @@ def chart(
         raise ModelError(f"--shape takes two whole numbers such as 300x500, not {shape!r}")
     axes = parameter_range(x, "--x"), parameter_range(y, "--y")
     system = prepare(model, changes, outputs)
-    found = ddestab.chart(system, *axes, shape=(int(sides[1]), int(sides[2] or sides[1])))
+    found = ddestab.chart(system, *axes, shape=(int(sides[1]), int(sides[2] or sides[1])), abscissa=abscissa)
 
     def describe() -> None:
         print(f"Stable on {found.stable.mean():.1%} of the grid; at most {found.unstable.max()} unstable root(s).")
-        print(f"{len(found.curves)} boundary curve(s), {len(found.double_hopf)} double Hopf point(s).")
+        points = f", {len(found.double_hopf)} double Hopf point(s)" if found.delay_axis else ""
+        print(f"{len(found.curves)} boundary curve(s){points}.")
         if (found.unstable < 0).any():
             print(f"The equilibrium does not exist on {(found.unstable < 0).mean():.1%} of the grid.")
         other = found.y_name if found.delay_axis == "x" else found.x_name

@@ -14,6 +14,9 @@ from ddestab.arrays import EPS, Array
 from ddestab.kernels import kernel
 from ddestab.linear.structure import balanced
 
+# Where rounding is more than this share of f, a root is too near to tell on which side of a path it lies.
+NOISE_LIMIT = 1e-3
+
 _LARGEST_COMPILED_INVERSE = 24  # LAPACK is faster beyond
 
 
@@ -33,14 +36,41 @@ def of_matrices(matrices: Array, delays: Array, sizes: Array | None = None) -> C
     if sizes is None:
         matrices = balanced(matrices)[0]
         sizes = np.abs(matrices)
-    distinct = sorted({0.0, *delays[matrices.any(axis=(1, 2))].tolist()})
-    coefficients, bounds = np.zeros((2, len(distinct), 2, *matrices.shape[1:]))
-    coefficients[0, 1] = bounds[0, 1] = np.eye(matrices.shape[1])
-    for matrix, size, delay in zip(matrices, sizes, delays.tolist(), strict=True):
-        if delay in distinct:
-            coefficients[distinct.index(delay), 0] -= matrix
-            bounds[distinct.index(delay), 0] += size
-    return Characteristic(coefficients, bounds, np.array(distinct))
+    return Characteristic(*_gathered(np.ascontiguousarray(matrices), np.ascontiguousarray(sizes), np.array(delays)))
+
+
+@kernel
+def _gathered(matrices: Array, sizes: Array, delays: Array) -> tuple[Array, Array, Array]:
+    """One term for each distinct delay, less those that are zero or lost in their own rounding."""
+    count, size, _ = matrices.shape
+    coefficients, bounds = np.zeros((count + 1, 2, size, size)), np.zeros((count + 1, 2, size, size))
+    distinct, terms = np.zeros(count + 1), 1
+    for i in range(size):
+        coefficients[0, 1, i, i] = bounds[0, 1, i, i] = 1
+    for first in range(count):
+        term, is_new, matters = terms if delays[first] else 0, True, False
+        for k in range(first):
+            is_new &= delays[k] != delays[first]
+        if not is_new:
+            continue
+        for i in range(size):
+            for j in range(size):
+                total, bound = 0.0, 0.0
+                for k in range(first, count):
+                    if delays[k] == delays[first]:
+                        total, bound = total + matrices[k, i, j], bound + sizes[k, i, j]
+                coefficients[term, 0, i, j], bounds[term, 0, i, j] = -total, bound
+                matters |= abs(total) * NOISE_LIMIT > EPS * bound
+        if term and matters:
+            distinct[term], terms = delays[first], terms + 1
+    return coefficients[:terms], bounds[:terms], distinct[:terms]
+
+
+def frequency_bound(matrices: Array, delays: Array, line: float = 0.0) -> float:
+    """A bound on |Im λ| for the roots with Re λ ≥ `line`. Unlike `root_radius`, stiffness does not inflate it."""
+    undelayed = matrices[delays == 0].sum(axis=0)
+    norms = np.linalg.norm(np.concatenate([[(undelayed - undelayed.T) / 2], matrices]), 2, axis=(1, 2))
+    return float(norms[0] + norms[1:] @ ((delays > 0) * np.exp(np.minimum(-line * delays, 500))))
 
 
 @kernel
@@ -55,7 +85,7 @@ def root_radius(f: Characteristic, line: float) -> float:
         for row in range(size):
             total = 0.0
             for k in range(terms):
-                weight = np.exp(-line * f.delays[k])
+                weight = np.exp(-line * f.delays[k]) if f.delays[k] else 1.0
                 for column in range(size):
                     if f.coefficients[k, power, row, column] != 0:
                         total += weight * abs(f.coefficients[k, power, row, column])
@@ -83,6 +113,39 @@ def evaluate(f: Characteristic, point: complex) -> tuple[complex, complex, float
     if value == 0:
         return 0j, 0j, np.inf
     return np.log(value), slope / value, EPS * size / _modulus(value)
+
+
+@kernel
+def newton(f: Characteristic, start: complex, reach: float) -> tuple[complex, float]:
+    """A root and its error, which is infinite if Newton's method fails or strays further than `reach`."""
+    point, previous = start, np.inf
+    for _ in range(60):
+        _, slope, noise = evaluate(f, point)
+        if noise == np.inf:  # an exact root: take the error from a point beside it
+            _, slope, noise = evaluate(f, point + 1e-9 * abs(point) + 1e-30)
+            return point, EPS * abs(point) + (noise / abs(slope) if slope != 0 else 0.0)
+        if slope == 0 or not abs(point - 1 / slope - start) <= reach:
+            break
+        point -= 1 / slope
+        step, error = 1 / abs(slope), noise / abs(slope) + EPS * abs(point)
+        if step <= error or (step > previous / 2 and step <= 30 * error):
+            return point, max(error, step)
+        previous = step
+    return point, np.inf
+
+
+@kernel
+def natural_length(f: Characteristic) -> float:
+    """A distance in λ over which f changes appreciably, away from its roots."""
+    return min(root_radius(f, 0.0), 1 / (longest_delay(f) + 1e-300))
+
+
+@kernel
+def longest_delay(f: Characteristic) -> float:
+    longest = 0.0
+    for delay in f.delays:
+        longest = max(longest, delay)
+    return longest
 
 
 @kernel

@@ -9,11 +9,13 @@ import numpy as np
 
 from ddestab.arrays import EPS, Array
 from ddestab.errors import ConvergenceError, LimitError
-from ddestab.linear.characteristic import Characteristic, evaluate, of_matrices, root_radius
+from ddestab.linear.characteristic import NOISE_LIMIT, Characteristic, evaluate, of_matrices, root_radius
+from ddestab.linear.expansion import scalar_form
 from ddestab.linear.factoring import split
 from ddestab.linear.system import Linearizable, as_linear
-from ddestab.linear.winding import BLOCKED, EXHAUSTED, NOISE_LIMIT, closing_walk, walk
+from ddestab.linear.winding import ARRIVED, BLOCKED, EXHAUSTED, closing_walk, count_right_of, walk
 
+LARGEST_BLOCK = 500
 _LARGEST_UNFACTORED = 24
 _MOST_DETOURS = 2000
 
@@ -29,17 +31,22 @@ class AxisCount(NamedTuple):
         return "unstable" if self.unstable else "critical" if self.critical else "stable"
 
 
-def count_unstable(system: Linearizable) -> int:
+def count_unstable(system: Linearizable, certify: bool = False) -> int:
     """The number of roots with Re λ > 0, by the argument principle alone.
 
     Roots on the imaginary axis are not counted, so zero means stable or critical; `nyquist` and `roots`
-    tell which.
+    tell which. With `certify` the count is proved in interval arithmetic, which also proves that no root is on
+    the axis; where no proof is possible, the error says why.
 
     >>> from ddestab import LinearDDE
     >>> count_unstable(LinearDDE([[[-1]]], [2.0]))
     2
     """
     linear = as_linear(system)
+    if certify:
+        from ddestab.linear.certified import certified_count
+
+        return certified_count(linear)
     return count_system(linear._stack, linear.delays).unstable
 
 
@@ -49,18 +56,28 @@ def count_system(matrices: Array, delays: Array) -> AxisCount:
         return count_at_axis(of_matrices(matrices, delays))
     total = np.zeros(2, dtype=int)
     for block in split(matrices):
+        if block.size > LARGEST_BLOCK:
+            raise LimitError(
+                f"a factor has {block.size} states, over the argument principle's limit of {LARGEST_BLOCK}; "
+                "roots(system, count=10) finds the rightmost roots of larger systems"
+            )
         total += block.multiplicity * np.array(count_at_axis(of_matrices(block.matrices, delays, block.sizes)))
     return AxisCount(*total.tolist())
 
 
 def step_budget(f: Characteristic) -> int:
-    """About a minute's worth of steps."""
+    """Some twenty seconds' worth of steps."""
     size = f.coefficients.shape[2]
-    return max(int(4e8 / (len(f.delays) * size**2 + size**3 / 30)), 20_000)
+    return max(int(3e8 / (len(f.delays) * (3 + size**2) + size**3 / 30)), 5000)
 
 
 def count_at_axis(f: Characteristic) -> AxisCount:
-    """Count twice, passing any roots on the axis on their right and then on their left."""
+    """If roots lie on the axis, count twice: passing them on their right, and then on their left."""
+    status, unstable = count_right_of(scalar_form(f), 0.0, step_budget(f))
+    if status == ARRIVED:
+        return AxisCount(unstable, 0)
+    if status == EXHAUSTED:
+        raise _too_long(f)
     detours: list[tuple[float, float]] = []
     while len(detours) < _MOST_DETOURS:
         unstable, obstacle = _count_with_detours(f, detours, 1)
@@ -72,6 +89,13 @@ def count_at_axis(f: Characteristic) -> AxisCount:
                 return AxisCount(unstable, not_stable - unstable)
         detours = _with_detour(f, detours, obstacle)
     raise ConvergenceError("too many roots lie on the imaginary axis to within rounding; shorten the delays")
+
+
+def _too_long(f: Characteristic) -> LimitError:
+    return LimitError(
+        f"the contour needs more than the limit of {step_budget(f):,} steps, since delays up to "
+        f"{f.delays.max():g} meet frequencies up to {root_radius(f, 0.0):g}; shorten the delays"
+    )
 
 
 def _count_with_detours(f: Characteristic, detours: list[tuple[float, float]], side: int) -> tuple[int, complex | None]:
@@ -93,10 +117,7 @@ def _count_with_detours(f: Characteristic, detours: list[tuple[float, float]], s
             return 0, walks[-1].stop
     walks.append(closing_walk(f, corners[-1], step_budget(f)))
     if any(part.status == EXHAUSTED for part in walks):
-        raise LimitError(
-            f"the contour needs more than the limit of {step_budget(f):,} steps, since delays up to "
-            f"{f.delays[-1]:g} meet frequencies up to {radius:g}; shorten the delays"
-        )
+        raise _too_long(f)
     if walks[-1].status == BLOCKED:
         raise ConvergenceError("the characteristic function overflows; rescale time in the equations")
     return -round(sum(part.change.imag for part in walks) / np.pi), None

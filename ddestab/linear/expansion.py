@@ -12,12 +12,14 @@ import numpy as np
 
 from ddestab.arrays import EPS, Array
 from ddestab.errors import LimitError
+from ddestab.linear.characteristic import Characteristic, root_radius
 from ddestab.linear.factoring import Block
 from ddestab.linear.quasipolynomial import QuasiPolynomial
 
 # {(the k of each zₖ in the product, ascending): (coefficients by ascending power of λ, their sizes)}
 Expansion = dict[tuple[int, ...], tuple[Array, Array]]
 
+LARGEST_EXPANDED = 6
 _MOST_MINOR_TERMS = 200_000
 _MOST_SAMPLES = 20_000
 
@@ -57,6 +59,18 @@ def expand(matrices: Array, sizes: Array, undelayed: Sequence[bool] | Array) -> 
         )
         coefficients[power], errors[power] = value * (abs(value) > 2 * size * EPS * bound), bound
     return {delays: pair for delays, pair in expansion.items() if pair[0].any()}
+
+
+def scalar_form(f: Characteristic) -> Characteristic:
+    """A small system with long delays as a quasi-polynomial, on which walks are far cheaper; any other as it is."""
+    if not 1 < f.coefficients.shape[2] <= LARGEST_EXPANDED or f.delays.max() * root_radius(f, 0.0) < 30:
+        return f
+    terms = expand(-f.coefficients[:, 0], f.sizes[:, 0], f.delays == 0)
+    if len(terms) > 60:
+        return f
+    products = sorted(terms, key=len)
+    coefficients, sizes = (np.array([terms[product][part] for product in products])[..., None, None] for part in (0, 1))
+    return Characteristic(coefficients, sizes, np.array([f.delays[list(product)].sum() for product in products]))
 
 
 def _add_product(total: dict[Any, Any], minor: dict[Any, Any], terms: list[Any], sign: int) -> None:

@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from mpmath import mp
 
 from ddestab.errors import ConvergenceError
+from ddestab.linear.structure import components
+
+SMALLEST_SCALE = 1e-12  # the digits of a root nearer to zero than this are counted from here
 
 
 def determinant(matrices: Sequence[Any], delays: Sequence[Any], point: Any) -> Any:
@@ -29,6 +33,37 @@ def determinant(matrices: Sequence[Any], delays: Sequence[Any], point: Any) -> A
             factor = row[0] / top[0]
             rows[i] = [a - factor * b for a, b in zip(row[1:], top[1:], strict=True)] if factor else row[1:]
     return product
+
+
+def refine_roots(matrices: Sequence[Any], delays: Sequence[Any], start: Any, count: int, digits: int) -> list[Any]:
+    """The `count` roots that lie together at `start`, to `digits` digits: one multiple root, or several close ones.
+
+    The working precision must be `count` times `digits`, since a multiple root loses that share.
+    """
+
+    def series(point: Any, order: int) -> list[Any]:
+        return mp.taylor(lambda at: determinant(matrices, delays, at), point, order, chop=False)
+
+    # A cluster of m roots has one simple root of the (m − 1)-th derivative at its centre.
+    centre, tolerance = mp.mpc(start), mp.mpf(10) ** -(digits + 3)
+    for _ in range(40):
+        terms = series(centre, count)
+        step = terms[-2] / (count * terms[-1])
+        centre -= step
+        if abs(step) <= (resolution := tolerance * max(abs(centre), SMALLEST_SCALE)):
+            break
+    else:
+        raise ConvergenceError(f"Newton's method does not refine the root {complex(start):.6g}; leave out digits")
+    spread = max((abs(terms[k] / terms[-1]) ** (mp.one / (count - k)) for k in range(count - 1)), default=0)
+    if spread <= 100 * resolution:
+        return [mp.mpc(*(part * (abs(part) > resolution) for part in (centre.real, centre.imag)))] * count
+    scaled = [complex(term / terms[-1] / spread ** (count - k)) for k, term in enumerate(terms)]
+    offsets = np.roots(scaled[::-1]).astype(complex)
+    groups = components(np.abs(offsets[:, None] - offsets) < 0.05)
+    if len(groups) == 1:
+        raise ConvergenceError(f"the {count} roots at {complex(start):.6g} do not separate; leave out digits")
+    starts = [(centre + spread * complex(offsets[group].mean()), len(group)) for group in groups]
+    return [root for at, size in starts for root in refine_roots(matrices, delays, at, size, digits)]
 
 
 def refine_crossing(matrices: Sequence[Any], rates: Sequence[Any], omega: float, delay: float) -> tuple[Any, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,10 +69,9 @@ class QuasiPolynomial:
                 f"the highest power of λ is delayed, so the equation is {'neutral' if leading else 'advanced'}; "
                 "only retarded equations are supported"
             )
-        matrices = np.zeros((len(table), self.degree, self.degree))
-        matrices[:, :, 0] = -table[:, 1:] / leading
-        matrices[np.argmax((delays == 0) & (table[:, 0] != 0))] += np.eye(self.degree, k=1)
-        return LinearDDE(list(matrices), delays)
+        lead = int(np.argmax((delays == 0) & (table[:, 0] != 0)))
+        exact_form = partial(_observer_form, table, self._delays, lead)
+        return LinearDDE(list(_observer_matrices(table, leading, lead)), delays)._derived_from(exact_form)
 
     def _written(self, latex: bool) -> str:
         parts = []
@@ -88,6 +88,21 @@ class QuasiPolynomial:
             factor = "" if factor == "1" else factor + (r"\," if latex else "·")
             parts.append(sign + factor + _written_exponential(delay, name, latex))
         return _signed_sum(parts)
+
+
+def _observer_matrices(table: Array, leading: Any, lead: int) -> Array:
+    degree = table.shape[1] - 1
+    matrices = np.zeros((len(table), degree, degree), dtype=table.dtype)
+    matrices[:, :, 0] = -table[:, 1:] / leading
+    matrices[lead] += np.eye(degree, k=1, dtype=int).astype(table.dtype)
+    return matrices
+
+
+def _observer_form(table: Array, delays: Array, lead: int, context: Any) -> tuple[list[Any], list[Any]]:
+    exact = np.frompyfunc(context.mpf, 1, 1)(table)
+    matrices = _observer_matrices(exact, exact[:, 0].sum(), lead)
+    shifted = [context.mpf(max(delay, delays[lead])) - context.mpf(delays[lead]) for delay in delays.tolist()]
+    return [context.matrix(matrix.tolist()) for matrix in matrices], shifted
 
 
 def _polynomial(row: Any, index: int) -> Array:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ddestab.arrays import Array
 from ddestab.linear.factoring import factor_name
-from ddestab.storage import Result, Table
+from ddestab.storage import Result, Table, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,21 +23,59 @@ class Spectrum(Result):
 
     `errors`, `multiplicities`, `factors` and the columns of `vectors` run parallel to `values`.
     `abscissa`, `unstable` and `verdict` describe the whole system, however few roots were asked for.
+    `complete` says that the argument principle confirmed that no root is missing. It is False only for the Krylov
+    method; `abscissa` and `unstable` are then lower bounds. With `digits`, `values` holds mpmath numbers.
     """
 
     values: Array
     errors: Array
     multiplicities: Array
-    vectors: Array
-    factors: Array | None
-    modes: tuple[str | None, ...]
     abscissa: float
     unstable: int
     verdict: str
     right_of: float | None
     method: str
+    complete: bool
+    digits: int | None
+    _attribution: Callable[[], tuple[Array, tuple[str | None, ...]]] | None
+    _vectors: Callable[[], Array]
 
     _kind = "roots"
+    _derived = ("factors", "modes", "vectors")
+
+    @cached_property
+    def vectors(self) -> Array:
+        """Unit vectors v with Δ(λ)v = 0, in double precision."""
+        return self._vectors()
+
+    @cached_property
+    def _attributed(self) -> tuple[Array | None, tuple[str | None, ...]]:
+        return self._attribution() if self._attribution else (None, ())
+
+    @property
+    def factors(self) -> Array | None:
+        """Each root's position in the system's `factors()`; None from the methods that do not factor."""
+        return self._attributed[0]
+
+    @property
+    def modes(self) -> tuple[str | None, ...]:
+        """The mode of each factor."""
+        return self._attributed[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        content = super().to_dict()
+        if self.digits:
+            content |= plain({"values": self.values.astype(complex), "abscissa": float(self.abscissa)})
+            content["precise_values"] = [list(pair) for pair in zip(*self._parts(), strict=True)]
+        return content
+
+    def _parts(self) -> tuple[list[Any], list[Any]]:
+        """Real and imaginary parts: floats, or text where they have more digits."""
+        if not self.digits:
+            return self.values.real.tolist(), self.values.imag.tolist()
+        from mpmath import nstr
+
+        return [nstr(v.real, self.digits) for v in self.values], [nstr(v.imag, self.digits) for v in self.values]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,8 +83,8 @@ class Spectrum(Result):
     def __repr__(self) -> str:
         where = "rightmost" if self.right_of is None else f"with Re λ ≥ {self.right_of:g}"
         return (
-            f"<Spectrum: {self.verdict}, {self.unstable} unstable, abscissa {self.abscissa:.10g}; "
-            f"{len(self)} root(s) {where}>"
+            f"<Spectrum: {self.verdict}, {self.unstable} unstable, abscissa {float(self.abscissa):.10g}; "
+            f"{len(self)} root(s) {where}{'' if self.complete else '; completeness not checked'}>"
         )
 
     def _factor_names(self) -> list[str]:
@@ -53,7 +93,7 @@ class Spectrum(Result):
         return [factor_name(index, self.modes[index]) for index in self.factors.tolist()]
 
     def _table(self) -> Table:
-        columns = (self.values.real, self.values.imag, self.errors, self.multiplicities, self._factor_names())
+        columns = (*self._parts(), self.errors, self.multiplicities, self._factor_names())
         return ("real", "imag", "error", "multiplicity", "factor"), zip(*columns, strict=True)
 
     def _draw(self, ax: Axes) -> None:
@@ -61,4 +101,6 @@ class Spectrum(Result):
 
         names = np.array(self._factor_names())
         order = np.argsort(self.factors, kind="stable") if self.factors is not None else slice(None)
-        draw_roots(ax, {name: self.values[names == name] for name in dict.fromkeys(names[order].tolist())})
+        draw_roots(
+            ax, {name: self.values[names == name].astype(complex) for name in dict.fromkeys(names[order].tolist())}
+        )

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
-from ddestab.arrays import Array, frozen, real_array
-from ddestab.errors import ModelError
+from ddestab.arrays import Array, real_array
+from ddestab.errors import LimitError, ModelError
 
 if TYPE_CHECKING:
     from ddestab.linear.factoring import Block
     from ddestab.linear.quasipolynomial import QuasiPolynomial
+
+
+MAX_DENSE_SIZE = 4000
+
+# Given mpmath's `mp` or `iv`, a system's matrices and delays as its numbers, at its working precision
+ExactForm = Callable[[Any], tuple[list[Any], list[Any]]]
 
 
 class Linearizable(Protocol):
@@ -25,7 +32,7 @@ class Linearizable(Protocol):
 class LinearDDE:
     """x'(t) = Σ Aₖ x(t − τₖ), with real square matrices Aₖ and delays τₖ ≥ 0.
 
-    The characteristic matrix is Δ(λ) = λI − Σ Aₖ exp(−λτₖ).
+    The characteristic matrix is Δ(λ) = λI − Σ Aₖ exp(−λτₖ). The matrices may be SciPy sparse.
 
     >>> LinearDDE([[[-2]], [[-5]]], [0, 0.3]).factors()
     [QuasiPolynomial(λ + 2 + 5·exp(-0.3λ))]
@@ -43,10 +50,19 @@ class LinearDDE:
                 )
         self.equilibrium: Array | None = None
         self._delay_names: Sequence[str] | None = None
+        self._exact_form: ExactForm | None = None
 
-    def _describing(self, equilibrium: Array, delay_names: Sequence[str]) -> LinearDDE:
-        self.equilibrium, self._delay_names = frozen(equilibrium), tuple(delay_names)
+    def _derived_from(
+        self, exact_form: ExactForm, equilibrium: Array | None = None, delay_names: Sequence[str] | None = None
+    ) -> LinearDDE:
+        """Record what the rounded matrices stand for."""
+        self._exact_form, self.equilibrium, self._delay_names = exact_form, equilibrium, delay_names
         return self
+
+    def _exactly(self, context: Any) -> tuple[list[Any], list[Any]]:
+        if self._exact_form:
+            return self._exact_form(context)
+        return [context.matrix(a.tolist()) for a in self._stack], [context.mpf(d) for d in self.delays.tolist()]
 
     def __repr__(self) -> str:
         return f"<LinearDDE: {self.size} state(s), delays {', '.join(f'{d:g}' for d in self.delays)}>"
@@ -88,7 +104,9 @@ class LinearDDE:
 
     @cached_property
     def _stack(self) -> Array:
-        return np.array(self._matrices)
+        if self.size > MAX_DENSE_SIZE:
+            raise LimitError(f"this analysis takes at most {MAX_DENSE_SIZE:,} states; only roots takes {self.size:,}")
+        return np.array([matrix if isinstance(matrix, np.ndarray) else matrix.toarray() for matrix in self._matrices])
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -120,9 +138,13 @@ def checked_delays(delays: Any, count: int, owners: str) -> Array:
 
 
 def _square(matrix: Any, index: int) -> Array:
-    array = real_array(matrix, f"matrix {index}")
+    if sparse.issparse(matrix):
+        array = sparse.csr_array(matrix, copy=True)
+        array.data = np.array(real_array(array.data, f"matrix {index}"))
+    else:
+        array = real_array(matrix, f"matrix {index}")
     if array.size == 1 and array.ndim < 2:
         return array.reshape(1, 1)
-    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
         raise ModelError(f"matrix {index} must be square, but its shape is {array.shape}")
     return array

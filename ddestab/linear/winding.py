@@ -6,14 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddestab.arrays import EPS
+from ddestab.arrays import EPS, Array
 from ddestab.kernels import kernel
-from ddestab.linear.characteristic import Characteristic, evaluate, root_radius
+from ddestab.linear.characteristic import NOISE_LIMIT, Characteristic, evaluate, longest_delay, root_radius
 
 ARRIVED, BLOCKED, EXHAUSTED = 0, 1, 2
-
-# Where rounding is more than this share of f, a root is too near the path to tell on which side it lies.
-NOISE_LIMIT = 1e-3
 
 
 class Walk(NamedTuple):
@@ -25,10 +22,16 @@ class Walk(NamedTuple):
 
 @kernel
 def walk(f: Characteristic, start: complex, end: complex, budget: int) -> Walk:
-    """Follow log f from `start` to `end` in at most `budget` steps.
+    return traced_walk(f, start, end, budget, np.empty(0, np.complex128))
+
+
+@kernel
+def traced_walk(f: Characteristic, start: complex, end: complex, budget: int, dips: Array) -> Walk:
+    """Follow log f from `start` to `end` in at most `budget` steps. The points nearest to roots fill `dips`.
 
     A step is accepted if f'/f is moderate at both its ends, differs little between them, and predicts the
-    change of log f. A root near the step would spoil all three.
+    change of log f. A root near the step would spoil all three. Where one term of a quasi-polynomial outweighs
+    the rest, the walk leaps over the ripples that the others make, which is what keeps long delays cheap.
     """
     logarithm, slope, noise = evaluate(f, start)
     point, change, moment = start, 0j, 0j
@@ -39,8 +42,25 @@ def walk(f: Characteristic, start: complex, end: complex, budget: int) -> Walk:
     direction = (end - start) / abs(end - start)
     # Far from n roots, f'/f changes by its own size over a distance n/|f'/f|.
     reach = 1.25 * np.sqrt(min((f.coefficients.shape[1] - 1) * f.coefficients.shape[2], 400) + 0.5)
-    length = min(abs(end - start), 1 / (f.delays[-1] + 1e-300))
-    for _ in range(budget):
+    length = min(abs(end - start), 1 / (longest_delay(f) + 1e-300))
+    noted, is_nearing = 0, True
+    may_leap = f.coefficients.shape[2] == 1 and direction.real == 0 and abs(end - start) > 20 * length
+    next_leap = 0 if may_leap else budget
+    for number in range(budget):
+        if number >= next_leap:
+            leap, delay = _dominated_stretch(f, point, abs(end - point), 0.6 if len(dips) else 1.0)
+            next_leap = number + 6
+            if leap > 2 * length:
+                target = end if leap >= abs(end - point) else point + leap * direction
+                new_logarithm, slope, noise = evaluate(f, target)
+                if not noise <= NOISE_LIMIT:
+                    return Walk(BLOCKED, change, moment, target)
+                turned = _nearest_turn(new_logarithm - logarithm, -delay * (target - point))
+                change, moment = change + turned, moment + ((point + target) / 2 - start) * turned
+                point, logarithm, next_leap = target, new_logarithm, number
+                if target == end:
+                    return Walk(ARRIVED, change, moment, point)
+                continue
         length = min(length, 0.9 * reach / (abs(slope) + 1e-300))
         if length <= 4 * EPS * abs(point) + 1e-290 and length < abs(end - point):
             return Walk(BLOCKED, change, moment, point)
@@ -50,18 +70,56 @@ def walk(f: Characteristic, start: complex, end: complex, budget: int) -> Walk:
         if not noise <= NOISE_LIMIT:
             return Walk(BLOCKED, change, moment, target)
         predicted = step * (slope + new_slope) / 2
-        miss = new_logarithm - logarithm - predicted
-        miss -= 2j * np.pi * np.rint(miss.imag / (2 * np.pi))
+        turned = _nearest_turn(new_logarithm - logarithm, predicted)
         bend = abs(step * (new_slope - slope))
-        strain = max(bend, abs(miss) / 0.15, (abs(step * new_slope) / (1.5 * reach)) ** 2)
+        strain = max(bend, abs(turned - predicted) / 0.15, (abs(step * new_slope) / (1.5 * reach)) ** 2)
         length = abs(step) * min(2.0, max(0.25, 0.8 / np.sqrt(strain + 1e-300)))
         if strain <= 1:
-            change += predicted + miss
-            moment += (point + step / 2 - start) * (predicted + miss) + step * step * (new_slope - slope) / 12
+            change += turned
+            moment += (point + step / 2 - start) * turned + step * step * (new_slope - slope) / 12
+            was_nearing, is_nearing = is_nearing, abs(new_slope) > abs(slope)
+            if was_nearing and not is_nearing and noted < len(dips):
+                dips[noted], noted = point, noted + 1
             point, logarithm, slope = target, new_logarithm, new_slope
             if target == end:
                 return Walk(ARRIVED, change, moment, point)
     return Walk(EXHAUSTED, change, moment, point)
+
+
+@kernel
+def _nearest_turn(difference: complex, predicted: complex) -> complex:
+    """A difference of logarithms, on the branch nearest the prediction."""
+    return difference - 2j * np.pi * np.rint((difference - predicted).imag / (2 * np.pi))
+
+
+@kernel
+def _dominated_stretch(f: Characteristic, point: complex, longest: float, share: float) -> tuple[float, float]:
+    """A vertical distance over which a `share` of one term provably outweighs all others, and that term's delay.
+
+    Over it the phase of f stays within π of that of the term's exponential.
+    """
+    powers = f.coefficients.shape[1]
+    largest, total, drift, delay = 0.0, 0.0, 0.0, 0.0
+    for k in range(len(f.delays)):
+        term, slope = 0j, 0j
+        for power in range(powers - 1, -1, -1):
+            slope = slope * point + term
+            term = term * point + f.coefficients[k, power, 0, 0]
+        weight = np.exp(-point.real * f.delays[k])
+        total, drift = total + weight * abs(term), drift + weight * abs(slope)
+        if weight * abs(term) > largest:
+            largest, delay = weight * abs(term), f.delays[k]
+    lead = 0.95 * ((1 + share) * largest - total) - 1e-9 * largest
+    if not lead > 0:
+        return 0.0, delay
+    distance = min(lead / (drift + 1e-300), longest)
+    curvature = 0.0
+    for k in range(len(f.delays)):
+        bound = 0.0
+        for power in range(powers - 1, 1, -1):
+            bound = bound * (abs(point) + distance) + power * (power - 1) * abs(f.coefficients[k, power, 0, 0])
+        curvature += bound * np.exp(-point.real * f.delays[k])
+    return min(distance, 2 * lead / (drift + np.sqrt(drift**2 + 2 * curvature * lead) + 1e-300)), delay
 
 
 @kernel
@@ -73,6 +131,8 @@ def count_right_of(f: Characteristic, line: float, budget: int) -> tuple[int, in
     radius = root_radius(f, line)
     if line >= radius:
         return ARRIVED, 0
+    if line <= -radius and len(f.delays) == 1:
+        return ARRIVED, (f.coefficients.shape[1] - 1) * f.coefficients.shape[2]
     if not radius < 1e150:
         return EXHAUSTED, 0
     corner = complex(line, radius)
@@ -87,6 +147,12 @@ def count_right_of(f: Characteristic, line: float, budget: int) -> tuple[int, in
 def closing_walk(f: Characteristic, corner: complex, budget: int) -> Walk:
     """From a point whose height is a root radius, clockwise round all roots to its right, to the real axis."""
     far = complex(corner.imag, corner.imag)
+    if f.coefficients.shape[2] == 1:
+        # Out here f is within 90° of its leading power of λ, so the change of phase is known without a walk.
+        logarithm, _, noise = evaluate(f, corner)
+        leading = (f.coefficients.shape[1] - 1) * np.arctan2(corner.imag, corner.real)
+        phase = leading + (logarithm.imag - leading + np.pi) % (2 * np.pi) - np.pi
+        return Walk(ARRIVED if noise <= NOISE_LIMIT else BLOCKED, complex(0, -phase), 0j, corner)
     top = walk(f, corner, far, budget)
     side = walk(f, far, complex(far.real, 0), budget)
     return Walk(max(top.status, side.status), top.change + side.change, 0j, side.stop)

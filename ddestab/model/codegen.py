@@ -1,4 +1,4 @@
-"""SymPy expressions to straight-line Python, for NumPy arrays or mpmath numbers.
+"""SymPy expressions to straight-line Python, for NumPy arrays, mpmath numbers or intervals.
 
 The source is built from operators, our own symbols and a fixed set of function names, so no text of a
 model reaches it. Equal subexpressions are computed once.
@@ -15,6 +15,7 @@ import sympy as sp
 
 from ddestab.errors import UnsupportedError
 from ddestab.model.functions import Expr
+from ddestab.model.intervals import interval_functions
 
 Evaluator = Callable[[Any, Any, Any, Any], list[Any]]
 
@@ -85,10 +86,10 @@ class Program:
 
 
 def evaluator(expressions: Sequence[Expr], backend: str = "numpy") -> Evaluator:
-    """A function (t, x, d, p) -> list of values, for the backend "numpy" or "mpmath"."""
+    """A function (t, x, d, p) -> list of values, for the backend "numpy", "mpmath" or "interval"."""
     program = Program(expressions, exact=backend != "numpy")
     body = [*program.lines, f"return [{', '.join(program.outputs)}]"]
-    namespace = dict(_numpy_functions() if backend == "numpy" else _mpmath_functions())
+    namespace = dict(_BACKENDS[backend]())
     exec("def evaluate(t, x, d, p):\n    " + "\n    ".join(body), namespace)
     return namespace["evaluate"]
 
@@ -132,3 +133,10 @@ def _mpmath_functions() -> dict[str, Any]:
         "iszero": lambda value: mp.mpf(value == 0),
         "choose": lambda condition, yes, no: yes if condition else no,
     }
+
+
+_BACKENDS: dict[str, Callable[[], dict[str, Any]]] = {
+    "numpy": _numpy_functions,
+    "mpmath": _mpmath_functions,
+    "interval": interval_functions,
+}

@@ -8,17 +8,19 @@ from ddestab.arrays import Array
 from ddestab.model import steady
 from ddestab.model.equations import Equations
 
-_SHORTEST_STEP = 1e-7
 _MOST_ROUNDS = 400
 
 
-def follow(equations: Equations, states: Array, origins: Array, targets: Array) -> Array:
+def follow(equations: Equations, states: Array, origins: Array, targets: Array, shortest: float = 1e-7) -> Array:
     """Carry each equilibrium along the straight line between two rows of parameters.
 
-    A row is NaN where the equilibrium ends on the way, as it does at a fold.
+    A row is NaN where the equilibrium ends on the way, as it does at a fold: where steps fall below the share
+    `shortest` of the line.
     """
     states = np.array(states)
     moving = np.flatnonzero(steady.residuals(equations, states, targets, rescue=False).any(axis=1))
+    if not moving.size:
+        return states
     spans = targets - origins
     reached, step = np.zeros(len(states)), np.ones(len(states))
     slopes = np.zeros_like(states)
@@ -29,7 +31,7 @@ def follow(equations: Equations, states: Array, origins: Array, targets: Array) 
         goal = np.minimum(reached[moving] + step[moving], 1)
         length, x, slope = (goal - reached[moving])[:, None], states[moving], slopes[moving]
         p = targets[moving] - (1 - goal[:, None]) * spans[moving]
-        new, found = steady.newton(equations, x + length * slope, p, iterations=12)
+        new, found = steady.newton(equations, x + length * slope, p, iterations=12, halvings=2)
         new_slope = _slopes(equations, new, p, spans[moving])
         # On one smooth branch the chord agrees with the tangents at both its ends.
         chord = new - x
@@ -45,8 +47,8 @@ def follow(equations: Equations, states: Array, origins: Array, targets: Array) 
             goal[good],
         )
         step[moving] = length[:, 0] * np.where(good, 1.5, 0.25)
-        states[moving[(step[moving] < _SHORTEST_STEP) & (reached[moving] < 1)]] = np.nan
-        moving = moving[(step[moving] >= _SHORTEST_STEP) & (reached[moving] < 1)]
+        states[moving[(step[moving] < shortest) & (reached[moving] < 1)]] = np.nan
+        moving = moving[(step[moving] >= shortest) & (reached[moving] < 1)]
     states[moving] = np.nan
     return states
 

@@ -31,6 +31,11 @@ class Formulas:
         """The same functions on mpmath numbers, at the working precision."""
         return evaluator(self.expressions, "mpmath")
 
+    @cached_property
+    def enclosing(self) -> Evaluator:
+        """The same functions on mpmath's intervals."""
+        return evaluator(self.expressions, "interval")
+
     def __call__(self, x: Array, d: Array, p: Array, t: Any = 0.0, rescue: bool = False) -> Array:
         """Values with shape (points, expressions), from arguments with one row for each point.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -17,6 +18,7 @@ from ddestab.model import steady
 from ddestab.model.definition import Definition
 from ddestab.model.equations import Equations
 from ddestab.model.from_sympy import to_text
+from ddestab.model.precise import linearize_exactly
 from ddestab.model.printing import plain_text
 from ddestab.model.syntax import NAME, Source
 
@@ -119,8 +121,9 @@ class Model:
                 f"the equations are not differentiable at the equilibrium {state.tolist()}, so they have no "
                 "linearisation there; smooth the kink or jump, or start near another equilibrium"
             )
+        exact_form = partial(linearize_exactly, equations, self._values, state)
         names = [plain_text(delay, equations) for delay in equations.delays.expressions]
-        return LinearDDE(matrices, delays)._describing(state, names)
+        return LinearDDE(matrices, delays)._derived_from(exact_form, frozen(state), names)
 
     def _state_vector(self, given: Any = None, what: str = "at") -> Array:
         given = getattr(given, "state", given)
@@ -135,6 +138,13 @@ class Model:
                 f"{what} needs one number for each state ({', '.join(self.states)}), not shape {vector.shape}"
             )
         return vector
+
+
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        hint = "; ddestab.load reads one by its name or path" if isinstance(model, str) else ""
+        raise ModelError(f"this needs a Model with named parameters, not {type(model).__name__}{hint}")
+    return model
 
 
 def _named(mapping: Mapping[Any, Any] | None, what: str) -> dict[str, Any]:

@@ -1,41 +1,81 @@
-"""A model's linearisation in mpmath, at the working precision."""
+"""A model's linearisation beyond double precision: in mpmath's numbers, or enclosed in its intervals."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from mpmath import mp
+from mpmath import iv, mp
 
 from ddestab.arrays import Array
 from ddestab.errors import ConvergenceError
 from ddestab.model.equations import Equations
+from ddestab.model.formulas import Formulas
 
 
-def decimal(value: float) -> Any:
+def decimal(value: float, context: Any = mp) -> Any:
     """The number that a float prints as, so that c = 0.6 means six tenths."""
-    return mp.mpf(repr(float(value)))
+    return context.mpf(repr(float(value)))
 
 
-def linearize_precisely(equations: Equations, values: Array, state: Array) -> tuple[list[Any], list[Any]]:
-    """The matrices and delays at the equilibrium that `state` approximates."""
-    p = [decimal(value) for value in values]
-    x = mp.matrix(state.tolist())
-    size, (indices, slopes) = len(state), equations.derivatives(1)
-    delays = equations.delays.precise(mp.zero, [], [], p)
-    for _ in range(30):
-        present, taps = list(x), [x[index] for index in equations.tap_states.tolist()]
-        matrices = [mp.zeros(size) for _ in delays]
-        for (row, variable), slope in zip(indices.tolist(), slopes.precise(mp.zero, present, taps, p), strict=True):
+class _AtRest:
+    """The equations at a constant state, in one of mpmath's contexts."""
+
+    def __init__(self, equations: Equations, values: Array, context: Any) -> None:
+        self.equations, self.context = equations, context
+        self.parameters = [decimal(value, context) for value in values]
+
+    def __call__(self, formulas: Formulas, x: Any) -> list[Any]:
+        taps = [x[index] for index in self.equations.tap_states.tolist()]
+        function = formulas.enclosing if self.context is iv else formulas.precise
+        return function(self.context.zero, list(x), taps, self.parameters)
+
+    def matrices(self, x: Any) -> list[Any]:
+        equations = self.equations
+        indices, slopes = equations.derivatives(1)
+        matrices = [self.context.zeros(len(x)) for _ in equations.delays.expressions]
+        for (row, variable), slope in zip(indices.tolist(), self(slopes, x), strict=True):
             matrices[equations.variable_delays[variable]][row, int(equations.variable_states[variable])] += slope
-        residual = equations.rhs.precise(mp.zero, present, taps, p)
-        bounds = equations.term_sizes.precise(mp.zero, present, taps, p)
+        return matrices
+
+    def jacobian(self, x: Any) -> Any:
+        return sum(self.matrices(x), self.context.zeros(len(x)))
+
+
+def linearize_exactly(equations: Equations, values: Array, state: Array, context: Any) -> tuple[list[Any], list[Any]]:
+    """The matrices and delays at the equilibrium that `state` approximates, at the context's precision."""
+    with mp.workprec(context.prec):
+        model = _AtRest(equations, values, mp)
+        x = _refined(model, mp.matrix(state.tolist()))
+        if context is iv:
+            model, x = _AtRest(equations, values, iv), _enclosure(model, _AtRest(equations, values, iv), x)
+        return model.matrices(x), model(equations.delays, x)
+
+
+def _refined(model: _AtRest, x: Any) -> Any:
+    for _ in range(30):
+        residual, bounds = model(model.equations.rhs, x), model(model.equations.term_sizes, x)
         if all(abs(value) <= 64 * mp.eps * bound for value, bound in zip(residual, bounds, strict=True)):
-            return matrices, delays
+            return x
         try:
-            step = mp.lu_solve(sum(matrices[1:], matrices[0]), mp.matrix(residual))
+            step = mp.lu_solve(model.jacobian(x), mp.matrix(residual))
         except ZeroDivisionError:
             break
-        if mp.norm(step) <= 64 * mp.eps * mp.norm(x):
-            return matrices, delays
         x -= step
+        if mp.norm(step) <= 2**20 * mp.eps * mp.norm(x):
+            return x
     raise ConvergenceError("the equilibrium is degenerate, so it cannot be refined beyond double precision")
+
+
+def _enclosure(model: _AtRest, enclosed: _AtRest, x: Any) -> Any:
+    """A box proved to hold exactly one equilibrium: Krawczyk's operator maps it into its own interior."""
+    centre = iv.matrix(x.tolist())
+    offsets = iv.matrix([iv.mpf([-1, 1]) * (2**60 * mp.eps * (1 + mp.norm(x)))] * len(x))
+    try:
+        inverse = iv.matrix(mp.inverse(model.jacobian(x)).tolist())
+    except ZeroDivisionError:
+        raise ConvergenceError("no proof is possible: zero is a root, so the equilibrium is not isolated") from None
+    image = -inverse * iv.matrix(enclosed(model.equations.rhs, centre))
+    image += (iv.eye(len(x)) - inverse * enclosed.jacobian(centre + offsets)) * offsets
+    if not all(box.a < inner.a and inner.b < box.b for inner, box in zip(image, offsets, strict=True)):
+        raise ConvergenceError("no proof is possible: the equilibrium is too near a degenerate one to enclose")
+    return centre + offsets

@@ -62,7 +62,7 @@ def matrices(equations: Equations, x: Array, p: Array, rescue: bool = True) -> A
     return result
 
 
-def newton(equations: Equations, x: Array, p: Array, iterations: int = 200) -> tuple[Array, Array]:
+def newton(equations: Equations, x: Array, p: Array, iterations: int = 200, halvings: int = 40) -> tuple[Array, Array]:
     """Damped Newton's method from every row of `x`. Returns the states, and which are equilibria."""
     x = np.array(x, dtype=float)
     scale = np.abs(x).max(axis=1)
@@ -76,7 +76,7 @@ def newton(equations: Equations, x: Array, p: Array, iterations: int = 200) -> t
             blocks = matrices(equations, x[active], p[active])
             inverse = inverses(blocks.sum(axis=1))
             step = -times(inverse, residual[active])
-            moved, residual[active], improved = _damped(equations, x[active], p[active], step, inverse)
+            moved, residual[active], improved = _damped(equations, x[active], p[active], step, inverse, halvings)
             x[active] = moved
             done = ~improved | (np.abs(step) <= 4 * EPS * np.abs(moved) + 1e-30 * scale[active, None]).all(axis=1)
             ended = active[done]
@@ -111,13 +111,15 @@ def inverses(jacobians: Array) -> Array:
     return result
 
 
-def _damped(equations: Equations, x: Array, p: Array, step: Array, inverse: Array) -> tuple[Array, Array, Array]:
+def _damped(
+    equations: Equations, x: Array, p: Array, step: Array, inverse: Array, halvings: int
+) -> tuple[Array, Array, Array]:
     """Halve each step until the Newton correction after it is shorter than the one before."""
     length = np.linalg.norm(step, axis=1)
     moved, residual = x.copy(), residuals(equations, x, p)
     improved = np.zeros(len(x), dtype=bool)
     pending = np.flatnonzero(length > 0)
-    for fraction in 0.5 ** np.arange(40):
+    for fraction in 0.5 ** np.arange(halvings):
         if not pending.size:
             break
         trial = x[pending] + fraction * step[pending]

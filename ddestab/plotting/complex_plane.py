@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ddestab.arrays import Array
 from ddestab.plotting import style
-from ddestab.plotting.labels import factor_label
+from ddestab.plotting.labels import factor_label, label
 
 _MOST_GROUPS = 7
 
@@ -77,3 +77,15 @@ def draw_loop(ax: Axes, loop: Array, title: str) -> None:
     ax.set(xlabel=r"$\mathrm{Re}\,L(i\omega)$", ylabel=r"$\mathrm{Im}\,L(i\omega)$")
     ax.set_title(title, pad=28)
     style.legend_above(ax, columns=4)
+
+
+def draw_locus(ax: Axes, parameters: Array, roots: Array, name: str) -> None:
+    """Roots coloured by the parameter's value. Those far to the left of all that matters are cut off."""
+    dots = ax.scatter(roots.real, roots.imag, c=parameters, s=4, linewidths=0, cmap="viridis", zorder=2)
+    ax.figure.colorbar(dots, ax=ax, label=label(name), pad=0.02)
+    right = max(roots.real.max(), 0)
+    left = max(roots.real.min(), min(3 * np.median(roots.real), -3 * right, np.quantile(roots.real, 0.3)))
+    if left < right:
+        height = 1.08 * np.abs(roots.imag[roots.real >= left]).max() or right - left
+        ax.set(xlim=(left, right + 0.05 * (right - left)), ylim=(-height, height))
+    finish_root_plane(ax)

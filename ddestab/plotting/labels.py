@@ -11,7 +11,7 @@ _LETTERS = {name: f"\\{name}" for name in _GREEK.split()} | {"eps": r"\varepsilo
 
 def latex_name(name: str) -> str:
     """A model's name in LaTeX: tau1 gives \\tau_{1}, and g_na gives g_{\\mathrm{na}}."""
-    match = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))", name)
+    match = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|(?:_|(?<=^tau))([^\W_]+))", name)
     if match:
         return f"{_word(match[1])}_{{{match[2] or _word(match[3])}}}"
     return _word(name)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -18,6 +20,7 @@ from ddestab.plotting.labels import factor_label, label
 
 MISSING, CRITICAL = -1, -2  # in place of a count
 
+_MISSING_FILL = "#A8A8A8"
 _PIXELS = 900
 _MOST_TAGS = 24
 _MOST_FACTORS = 6
@@ -86,12 +89,24 @@ class Plane:
         fills = (
             (0, "stable", style.STABLE_FILL),
             (CRITICAL, "critical", "#F6EBC4"),
-            (MISSING, "no equilibrium", "#A8A8A8"),
+            (MISSING, "no equilibrium", _MISSING_FILL),
         )
         for value, name, colour in fills:
             if (mask := self.counts == value).mean() > (0 if value == 0 else 5e-3):
                 self.ax.contourf(x, y, mask, levels=[0.5, 2], colors=[colour], zorder=1)
                 self.handles.append(Patch(facecolor=colour, label=name))
+
+    def heat(self, x: Array, y: Array, values: Array) -> None:
+        """A map of the spectral abscissa, with white at zero and its own scale on either side."""
+        known = values[np.isfinite(values)]
+        floor = 1e-3 * (np.abs(known).max() or 1)
+        norm = TwoSlopeNorm(0, min(np.quantile(known, 0.005), -floor), max(np.quantile(known, 0.995), floor))
+        colours = LinearSegmentedColormap.from_list("abscissa", ["#7DBFA5", "white", "#5E3C99"])
+        mesh = self.ax.pcolormesh(
+            x, y, values, norm=norm, cmap=colours.with_extremes(bad=_MISSING_FILL), rasterized=True
+        )
+        bar = self.ax.figure.colorbar(mesh, ax=self.ax, label=r"$\max\,\mathrm{Re}\,\lambda$", pad=0.02)
+        bar.set_ticks([tick for side in (norm.vmin, norm.vmax) for tick in _ticks_to(side)])
 
     def bands(self, ranges: Sequence[tuple[float, float]], delay_axis: str | None, delay: str) -> None:
         look: dict[str, Any] = {"facecolor": "none", "edgecolor": "#6FA590", "hatch": "///", "linewidth": 0}
@@ -178,6 +193,10 @@ class Plane:
                 }
                 x, y = self._place(*spot)
                 self.ax.text(x, y, line.tag, ha="center", va="center", fontsize=10.5, bbox=backdrop, zorder=4)
+
+
+def _ticks_to(end: Any) -> list[float]:
+    return [tick for tick in MaxNLocator(4).tick_values(*sorted((0, end))) if 0 <= tick / end <= 1]
 
 
 def _filled(image: Array, known: Array) -> Array:

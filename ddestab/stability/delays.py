@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ddestab.arrays import Array
 from ddestab.errors import ConvergenceError, LimitError, UnsupportedError, positive_number
 from ddestab.linear.counting import count_system
 from ddestab.linear.crossings.family import Family
@@ -16,7 +17,8 @@ from ddestab.linear.factoring import Block
 from ddestab.linear.system import LinearDDE, Linearizable, as_linear
 from ddestab.model import steady
 from ddestab.model.model import Model
-from ddestab.stability.delays_result import CriticalDelays, Crossing
+from ddestab.stability.delay_scan import scan_delay
+from ddestab.stability.delays_result import CriticalDelays, Crossing, intervals_between
 from ddestab.stability.dependence import Ray, chosen_delay, ray_of_matrices, ray_of_model
 
 MAX_CROSSINGS = 1_000_000
@@ -30,34 +32,34 @@ def critical_delays(
 
     `delay` names a parameter of a model. For matrices and polynomials it is the index of a delay, or a list
     of indices that vary in proportion. It may be left out if there is only one. `up_to` defaults to a range
-    that shows every kind of crossing. The counts are checked against the argument principle.
+    that shows every kind of crossing. Other delays are held fixed, and the delay may enter the coefficients or
+    move the equilibrium. The counts are checked against the argument principle.
 
     >>> from ddestab import load
     >>> round(critical_delays(load("hutchinson"), "tau", up_to=10).delay_margin, 12)  # π/2
     1.570796326795
     """
     limit = None if up_to is None else positive_number(up_to, "up_to")
-    ray: Ray | None
     if isinstance(system, Model):
         steady.require_constant_delays(system._equations, system._values[None])
         name = chosen_delay(system, delay)
         ray = ray_of_model(system, name)
-        linear = system.linearize()
-    else:
-        name, linear = "tau", as_linear(system)
-        ray = ray_of_matrices(linear, delay)
-    if ray is None:
-        raise UnsupportedError(f"{name} is not only a delay: it enters the coefficients or moves the equilibrium")
-    return _along_ray(linear, ray, name, limit)
+        if ray is None or not (commensurate := ray.commensurate()):
+            return scan_delay(system, name, limit or 10 * (abs(system.parameters[name]) or 1))
+        return _along_ray(system.linearize(), ray, commensurate, name, limit)
+    linear = as_linear(system)
+    ray = ray_of_matrices(linear, delay)
+    if not (commensurate := ray.commensurate()):
+        raise UnsupportedError("delays that vary together must be in simple ratios; for others, write a Model")
+    return _along_ray(linear, ray, commensurate, "tau", limit)
 
 
-def _along_ray(linear: LinearDDE, ray: Ray, name: str, up_to: float | None) -> CriticalDelays:
-    commensurate = ray.commensurate()
-    if commensurate is None or ray.offsets.any():
-        raise UnsupportedError(f"every delay must be a whole multiple of one fraction of {name}")
+def _along_ray(
+    linear: LinearDDE, ray: Ray, commensurate: tuple[Array, float], name: str, up_to: float | None
+) -> CriticalDelays:
     plans: list[tuple[Block, float, Schedule]] = []
     for block in linear._blocks:
-        family = Family.of(block.matrices[None], block.sizes[None], *commensurate)
+        family = Family.of(block.matrices[None], block.sizes[None], *commensurate, ray.offsets)
         plans.append((block, family.unit, schedule(family)))
 
     series = [(p.phase / (p.omega * unit), 2 * np.pi / (p.omega * unit)) for _, unit, s in plans for p in s.passages]
@@ -89,19 +91,6 @@ def _crossings(block: Block, unit: float, plan: Schedule, up_to: float) -> Itera
     for delay, omega, net, j in events:
         for copy in range(block.multiplicity) if delay <= up_to else ():
             yield from [Crossing.of(delay, omega, np.sign(net), block.index + copy, j, block.mode)] * (abs(net) or 1)
-
-
-def intervals_between(
-    crossings: Sequence[Crossing], initial: int, up_to: float
-) -> tuple[tuple[float, float, int], ...]:
-    """(start, stop, unstable roots) for each gap between crossings, given the count just after zero."""
-    intervals, start, unstable = [], 0.0, initial
-    for crossing in crossings:
-        if crossing.delay > start * (1 + 1e-13):
-            intervals.append((start, crossing.delay, unstable))
-            start = crossing.delay
-        unstable += crossing.change if crossing.delay else 0
-    return (*intervals, (start, up_to, unstable)) if up_to > start else tuple(intervals)
 
 
 def _check(linear: LinearDDE, ray: Ray, intervals: Sequence[tuple[float, float, int]], pinned: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -41,6 +42,19 @@ class Crossing:
         return self.direction * (2 if self.omega else 1)
 
 
+def intervals_between(
+    crossings: Sequence[Crossing], initial: int, up_to: float, start: float = 0.0
+) -> tuple[tuple[float, float, int], ...]:
+    """(start, stop, unstable roots) for each gap between crossings, given the count just after `start`."""
+    intervals, unstable = [], initial
+    for crossing in crossings:
+        if crossing.delay > start * (1 + 1e-13):
+            intervals.append((start, crossing.delay, unstable))
+            start = crossing.delay
+        unstable += crossing.change if crossing.delay else 0
+    return (*intervals, (start, up_to, unstable)) if up_to > start else tuple(intervals)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CriticalDelays(Result):
     """How stability changes as one delay grows from zero to `up_to`.
@@ -49,6 +63,10 @@ class CriticalDelays(Result):
     `intervals` holds (start, stop, number of unstable roots) between them, and `stable_intervals` those where
     every root has Re λ < 0. `delay_margin` is the least delay at which that fails, even beyond `up_to`.
     `pinned` roots stay on the axis at every delay, so that no interval is stable.
+
+    Where the delay enters the coefficients, nothing is known beyond `up_to`. A system that is stable that far
+    then has NaN for `delay_margin` and None for `delay_independent`. A count of −1 in `intervals` means that the
+    equilibrium does not exist there.
     """
 
     parameter: str
@@ -57,7 +75,7 @@ class CriticalDelays(Result):
     intervals: tuple[tuple[float, float, int], ...]
     stable_intervals: list[tuple[float, float]]
     delay_margin: float
-    delay_independent: bool
+    delay_independent: bool | None
     pinned: int
 
     _kind = "delays"

@@ -29,6 +29,20 @@ def test_roots(run):
     assert run("roots rankovic --set tau=15").out.startswith("unstable: 2")
 
 
+def test_digits_locus_proof_and_heat_map(run):
+    assert (
+        run("roots hutchinson --count 1 --digits 30 --json")
+        .json["precise_values"][0][0]
+        .startswith("-0.31813150520476413531265425")
+    )
+    assert "1.33723570143068940890116214" in run("roots hutchinson --digits 30").out
+    assert run("roots hutchinson --along tau=0:2 --count 1 --json -o locus.png").json["roots"][0][0] == [-1, 0]
+    assert "2 unstable root(s), proved" in run("nyquist mackey-glass --certify").out
+    chart = run("chart hutchinson --x r=1:2 --y k=1:2 --shape 3 --abscissa --json -o a.png -o a.csv").json
+    assert chart["abscissa"][0][0] == pytest.approx(-0.3181315052047641)
+    assert "above 0.5" in run("delays nicholson --up-to 0.5").out
+
+
 def test_delays(run):
     crossings = run("delays rankovic --set c=0.6 --up-to 32 --json").json["crossings"]
     assert [crossing["delay"] for crossing in crossings] == pytest.approx([row[0] for row in CROSSINGS], rel=1e-12)

@@ -3,7 +3,7 @@ import pytest
 from known import WORKLOADS, assert_same_roots, lambert_roots
 
 import ddestab as dd
-from ddestab.linear.solution_operator import collocation_roots
+from ddestab.linear.rootfinding.solution_operator import collocation_roots
 
 
 def by_operator(system, **request):

@@ -5,6 +5,7 @@ import pytest
 import ddestab as dd
 from ddestab.model.loading import bundled_models
 from ddestab.papers.rankovic import PAPER, printed
+from ddestab.papers.rankovic.threshold_proof import proves_threshold
 
 CORRECTED = {
     "alpha": ["3.838415458", "4.724624157", "66.17120668", "-5.01115089", "49.96987095"],
@@ -56,6 +57,14 @@ def test_the_paper_at_its_own_parameters(tmp_path):
 def test_a_changed_sign_turns_its_claim(rankovic, monkeypatch, formula, change, turns, stays):
     monkeypatch.setattr(printed, formula, change(getattr(printed, formula)))
     assert statuses(rankovic, *turns, stays) == ["failed"] * len(turns) + ["confirmed"]
+
+
+@pytest.mark.parametrize("factor", [1 - 1e-9, 1 + 1e-9])
+def test_the_interval_proof_rejects_a_wrong_threshold(rankovic, factor):
+    study = PAPER.study(rankovic)
+    assert proves_threshold(study)
+    study.own.threshold *= factor
+    assert not proves_threshold(study)
 
 
 def test_a_mended_misprint_is_confirmed(rankovic, monkeypatch):

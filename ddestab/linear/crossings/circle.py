@@ -50,10 +50,11 @@ class Circle:
 
     def undelayed(self, omega: float) -> Array:
         """Δ(iω, 0), in the compressed basis."""
-        return 1j * omega * np.eye(self.family.size) - self._coefficient(0)
+        return 1j * omega * np.eye(self.family.size) - self._coefficient(0, omega)
 
-    def _coefficient(self, power: int) -> Array:
-        return self.family.compressed[0][0, self.family.multiples == power].sum(axis=0)
+    def _coefficient(self, power: int, omega: float) -> Array:
+        weights = (self.family.multiples == power) * np.exp(-1j * omega * self.family.offsets)
+        return np.einsum("k,kij->ij", weights, self.family.compressed[0][0])
 
     def _roots(self, omega: float) -> Array:
         # A unitary elimination of the columns without z leaves an r × r problem. Unlike the transfer
@@ -61,7 +62,7 @@ class Circle:
         family, rank = self.family, self.family.compressed[1]
         constant = self.undelayed(omega)
         keep = np.linalg.qr(constant[:, rank:], mode="complete")[0][:, family.size - rank :].conj().T
-        delayed = np.hstack([self._coefficient(m)[:, :rank] for m in range(1, family.degree + 1)])
+        delayed = np.hstack([self._coefficient(m, omega)[:, :rank] for m in range(1, family.degree + 1)])
         # The reciprocals 1/z are the eigenvalues of a block companion pencil.
         top, bottom = np.eye(rank * family.degree, k=-rank, dtype=complex), keep @ constant[:, :rank]
         top[:rank] = keep @ delayed

@@ -1,8 +1,9 @@
 """A linear system as a function of one delay τ.
 
 With z = exp(−λuτ), where u is the unit of the delays, the characteristic matrix is a polynomial in z:
-Δ(λ, z) = λI − Σ Aₖ z^mₖ. A root lies at λ = iω when det Δ(iω, z) = 0 for some z = exp(−iθ) on the unit
-circle, and then it does so at every τ = (θ + 2πj) / (uω).
+Δ(λ, z) = λI − Σ Aₖ exp(−λhₖ) z^mₖ, where the offsets hₖ are the parts of the delays that stay fixed. A root
+lies at λ = iω when det Δ(iω, z) = 0 for some z = exp(−iθ) on the unit circle, and then it does so at every
+τ = (θ + 2πj) / (uω).
 """
 
 from __future__ import annotations
@@ -32,13 +33,15 @@ class Family:
     sizes: Array
     multiples: Array
     unit: float
+    offsets: Array
 
     @classmethod
-    def of(cls, matrices: Array, sizes: Array, multiples: Array, unit: float) -> Family:
+    def of(cls, matrices: Array, sizes: Array, multiples: Array, unit: float, offsets: Array | float = 0.0) -> Family:
         """The family with the largest unit that its nonzero terms allow."""
-        multiples = multiples * matrices.any(axis=(0, 2, 3))
+        present = np.any(matrices, axis=(0, 2, 3))
+        multiples = multiples * present
         common = int(np.gcd.reduce(multiples)) or 1
-        return cls(matrices, sizes, multiples // common, unit * common)
+        return cls(matrices, sizes, multiples // common, unit * common, offsets * present)
 
     def row(self, index: int) -> Family:
         return replace(self, matrices=self.matrices[index : index + 1], sizes=self.sizes[index : index + 1])
@@ -85,7 +88,7 @@ class Family:
         return 2 * self.size * self.compressed[1] * self.degree
 
     def pencil_eigenvalues(self) -> Array:
-        """For each row, numbers among which is iω for every crossing.
+        """For each row, numbers among which is iω for every crossing. The offsets must be zero.
 
         If G(iω) has an eigenvalue of modulus one, G(−iω) has its reciprocal, so I − G(λ) ⊗ G(−λ) is singular
         at λ = iω. Those λ are the poles of G ⊗ I and I ⊗ G(−·) joined in a feedback loop.
@@ -102,15 +105,17 @@ class Family:
 
     def sensitivity(self, rows: Array, omega: Array, z: Array) -> Sensitivity:
         """First-order behaviour of simple roots z, from the null vectors of Δ(iω, z)."""
-        weights = z[:, None] ** self.multiples
+        weights = z[:, None] ** self.multiples * np.exp(-1j * omega[:, None] * self.offsets)
         matrices = self.matrices[rows]
         delta = 1j * omega[:, None, None] * np.eye(self.size) - np.einsum("pk,pkij->pij", weights, matrices)
         left, _, right = np.linalg.svd(delta)
         u, v = left[:, :, -1].conj(), right[:, -1].conj()
         terms = weights * np.einsum("pi,pkij,pj->pk", u, matrices, v, optimize=False)
-        along_omega, along_log_z = 1j * (u * v).sum(axis=1), -terms @ self.multiples
-        residual = omega * along_omega - terms.sum(axis=1)
+        overlap = (u * v).sum(axis=1)
+        along_omega, along_log_z = 1j * (overlap + terms @ self.offsets), -terms @ self.multiples
+        residual = 1j * omega * overlap - terms.sum(axis=1)
         rounding = np.einsum("pi,pij,pj->p", np.abs(u), self.sizes[rows].sum(axis=1), np.abs(v))
+        rounding += omega * (np.abs(terms) @ self.offsets)
         with np.errstate(all="ignore"):
             noise = EPS * (1 + (rounding + omega * np.abs(u * v).sum(axis=1)) / np.abs(along_log_z))
             return Sensitivity(np.log(z) - residual / along_log_z, -along_omega / along_log_z, noise)

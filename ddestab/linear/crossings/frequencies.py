@@ -1,8 +1,8 @@
 """Every frequency at which a root z meets the unit circle, and the direction in which it passes.
 
 The heights log|z|, in ascending order, are continuous in ω. Samples that separate their zeros come from
-the eigenvalues of a pencil or, where that would be too large, from an adaptive sweep. A root z that leaves
-the disc as ω grows means a pair of roots λ that moves right as τ grows, at every j.
+the eigenvalues of a pencil or, where that would be too large or other delays stay fixed, from an adaptive sweep.
+A root z that leaves the disc as ω grows means a pair of roots λ that moves right as τ grows, at every j.
 """
 
 from __future__ import annotations
@@ -15,11 +15,12 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ddestab.arrays import EPS, Array, runs_of
 from ddestab.errors import LimitError
+from ddestab.linear.characteristic import frequency_bound
 from ddestab.linear.crossings.circle import Circle
 from ddestab.linear.crossings.family import Family
 
 LARGEST_PENCIL = 900
-_MOST_SAMPLES = 400_000
+_MOST_SAMPLES = 200_000
 _LOWEST = 1e-13  # of the highest possible frequency
 
 
@@ -35,7 +36,8 @@ def passages(family: Family) -> list[Passage]:
     """All passages of a family with one row, by ascending frequency."""
     circle = Circle(family)
     top = 1.01 * float(family.norms[0])
-    samples = _from_pencil(circle, top) if family.pencil_size <= LARGEST_PENCIL else _from_sweep(circle, top)
+    has_pencil = family.pencil_size <= LARGEST_PENCIL and not family.offsets.any()
+    samples = _from_pencil(circle, top) if has_pencil else _from_sweep(circle, top)
     samples = _with_hidden_zeros(circle, samples)
     sides = np.array([circle(omega).sides for omega in samples])
     meetings = sorted((omega, k) for k in range(sides.shape[1]) for omega in _zeros(circle, samples, sides[:, k], k))
@@ -65,7 +67,12 @@ def _from_pencil(circle: Circle, top: float) -> Array:
 
 def _from_sweep(circle: Circle, top: float) -> Array:
     """Bisect until each height is clearly off zero or clearly passes through it, and no resonance hides."""
-    samples = np.unique(np.concatenate([np.geomspace(_LOWEST, 1, 27), np.linspace(0, 1, 33)[1:]])) * top
+    family = circle.family
+    top = min(top, 1.01 * frequency_bound(family.matrices[0], family.multiples + family.offsets))
+    even = 33 + int(top * family.offsets.max())
+    if 2 * even > _MOST_SAMPLES:
+        raise LimitError(f"the fixed delays are too long for the limit of {_MOST_SAMPLES:,} frequencies; shorten them")
+    samples = np.unique(np.concatenate([np.geomspace(_LOWEST, 1, 27), np.linspace(0, 1, even)[1:]])) * top
     pending, accepted = list(pairwise(samples.tolist())), samples.tolist()
     while pending:
         low, high = pending.pop()

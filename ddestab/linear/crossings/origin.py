@@ -54,11 +54,15 @@ def _taylor_coefficients(family: Family) -> tuple[Array, float]:
     norm = float(family.norms[0]) or 1.0
     radius = moduli[moduli > 1e-7 * norm].min(initial=norm) / max(2, family.size / 2)
     pull = float(np.abs(matrices).sum(axis=2).max(axis=1) @ multiples) or norm
+    radius = min(radius, 1 / (family.size * family.offsets.max() + 1e-300))
     shift_radius = min(radius / pull, 1 / (family.size * max(family.degree, 1)))
     circle = np.exp(2j * np.pi * np.arange(_SAMPLES) / _SAMPLES)
-    delayed = np.tensordot(np.exp(-shift_radius * circle[:, None] * multiples), matrices, axes=1)
-    signs, logs = zip(*(np.linalg.slogdet(radius * z * np.eye(family.size) - delayed) for z in circle), strict=True)
-    table = np.fft.fft2(np.array(signs) * np.exp(np.array(logs) - np.max(logs))).real
+    weights = np.exp(-shift_radius * circle[:, None] * multiples)
+    signs, logs = np.empty((_SAMPLES, _SAMPLES), dtype=complex), np.empty((_SAMPLES, _SAMPLES))
+    for row, point in enumerate(radius * circle):
+        delayed = np.tensordot(weights * np.exp(-point * family.offsets), matrices, axes=1)
+        signs[row], logs[row] = np.linalg.slogdet(point * np.eye(family.size) - delayed)
+    table = np.fft.fft2(signs * np.exp(logs - logs.max())).real
     table[np.abs(table) < 300 * EPS * norm / radius * np.abs(table).max()] = 0
     series = np.zeros((_ORDERS, _ORDERS))
     for order in range(_ORDERS):
@@ -71,8 +75,7 @@ def _net_change(series: Array, delay: float) -> int:
     arriving = 1 + int(np.argmax(np.ravel(np.abs(values) > 1e-7 * sizes)[1:]))
     counts = []
     for side in (1 - 1e-5, 1 + 1e-5):
-        local: Array = polynomial.polyroots(
-            polynomial.polytrim(polynomial.polyval(delay * side, series.T)[: arriving + 3])
-        )
+        coefficients = np.ravel(polynomial.polyval(delay * side, series.T))
+        local = polynomial.polyroots(polynomial.polytrim(coefficients[: arriving + 3]))
         counts.append(np.count_nonzero(local[np.argsort(np.abs(local))][:arriving].real > 0))
     return int(counts[1] - counts[0])

@@ -8,9 +8,11 @@ import numpy as np
 import scipy.linalg
 
 from ddestab.arrays import EPS, Array
+from ddestab.linear.characteristic import of_matrices
+from ddestab.linear.counting import count_at_axis
 from ddestab.linear.crossings.family import Family
 from ddestab.linear.crossings.frequencies import Passage, passages
-from ddestab.linear.crossings.origin import analyse_origin
+from ddestab.linear.crossings.origin import Origin, analyse_origin
 
 
 class Schedule(NamedTuple):
@@ -24,14 +26,22 @@ class Schedule(NamedTuple):
 
 def schedule(family: Family) -> Schedule:
     """The schedule of a family with one row."""
-    if not family.matrices[:, family.multiples > 0].any():
+    is_constant = not family.matrices[:, family.multiples > 0].any()
+    if is_constant and not family.offsets.any():
         return _of_constant(family)
-    found, origin = passages(family), analyse_origin(family)
+    found, origin = ([], Origin(0, [])) if is_constant else (passages(family), analyse_origin(family))
+    firsts = [(passage.phase or 2 * np.pi) / passage.omega for passage in found]
+    firsts += [delay * family.unit for delay, _ in origin.passages]
+    if family.offsets.any():
+        # With other delays there are infinitely many roots even at τ = 0, and no eigenvalue problem for them.
+        lag = min([1 / family.norms[0], *np.divide(firsts, 2)])
+        counts = count_at_axis(
+            of_matrices(family.matrices[0], family.offsets + lag * family.multiples, family.sizes[0])
+        )
+        return Schedule(*counts, found, origin.passages)
     values = np.linalg.eigvals(family.matrices[0].sum(axis=0))
     if np.abs(values.real).min() < 1e-6 * family.norms[0]:
-        first = [(passage.phase or 2 * np.pi) / passage.omega for passage in found]
-        first += [delay * family.unit for delay, _ in origin.passages]
-        values = _slow_roots(family, min([0.05 / (family.norms[0] * family.degree), *np.divide(first, 2)]))
+        values = _slow_roots(family, min([0.05 / (family.norms[0] * family.degree), *np.divide(firsts, 2)]))
     moving = values[np.argsort(np.abs(values))][origin.multiplicity :]
     return Schedule(int(np.count_nonzero(moving.real > 0)), origin.multiplicity, found, origin.passages)
 

@@ -12,11 +12,12 @@ from ddestab.arrays import runs_of
 from ddestab.linear.counting import count_unstable
 from ddestab.linear.nyquist import nyquist
 from ddestab.linear.roots import roots
-from ddestab.papers.claims import SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
+from ddestab.papers.claims import INTERVAL, SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.figures import figure_one
 from ddestab.papers.rankovic.printed import a, b, c, gamma, lam, omega, p, q
 from ddestab.papers.rankovic.study import Case, Study, spelled_out, vanishes
+from ddestab.papers.rankovic.threshold_proof import GAP, proves_threshold
 from ddestab.stability.delays import critical_delays
 
 claim = Checklist()
@@ -24,7 +25,7 @@ claim = Checklist()
 
 @lru_cache(maxsize=256)
 def _is_independent(case: Case) -> bool:
-    return critical_delays(case.model, "tau").delay_independent
+    return bool(critical_delays(case.model, "tau").delay_independent)
 
 
 def _negative_ranges(case: Case) -> list[tuple[float, float]]:
@@ -141,9 +142,10 @@ def sharp(study: Study) -> Finding:
             break
     amendment = (
         "Theorem 2.3 is true but not sharp. The origin is stable for every delay exactly when z² + Az + B has no "
-        f"root z ≥ 0; at {study.own.cell}, for c < c^τ = {study.own.threshold:.13g}."
+        f"root z ≥ 0. At {study.own.cell} that is proved for every c from 0 to c^τ = {study.own.threshold:.13g}, and "
+        f"disproved for every larger c, apart from a relative {GAP:g} either side of c^τ. Other cells are sampled."
     )
-    return amended(SAMPLING, counterexample, amendment, _sharp_condition_fits(study))
+    return amended(INTERVAL, counterexample, amendment, proves_threshold(study) and _sharp_condition_fits(study))
 
 
 @claim(

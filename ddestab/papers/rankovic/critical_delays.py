@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from itertools import product
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,7 @@ from mpmath import mp
 from ddestab.linear.counting import count_unstable
 from ddestab.linear.precise import refine_crossing
 from ddestab.linear.roots import roots
-from ddestab.model.precise import linearize_precisely
-from ddestab.papers.claims import SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
+from ddestab.papers.claims import INTERVAL, SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import c, gamma, lam, omega, p, q, tau, z
 from ddestab.papers.rankovic.study import DIGITS, Case, Study, spelled_out, vanishes
@@ -112,7 +111,7 @@ def _largest_error(case: Case) -> Any:
         return mp.inf
     errors = [mp.zero]
     with mp.workdps(DIGITS):
-        matrices, rates = linearize_precisely(case.model._equations, case.at(tau=1).model._values, np.zeros(4))
+        matrices, rates = case.at(tau=1).model.linearize()._exactly(mp)
         for item in expected:
             crossing = found[item.factor, item.sign, item.j]
             frequency, delay = refine_crossing(matrices, rates, crossing.omega, crossing.delay)
@@ -177,6 +176,19 @@ def by_argument_principle(study: Study) -> Finding:
         "agree."
     )
     return holds(counted and not misses, SAMPLING, evidence)
+
+
+@claim("theorem-2.2-certified", "Theorem 2.2", "Between the first printed delays the unstable roots are as predicted.")
+def certified_counts(study: Study) -> Finding:
+    case = study.own if _is_generic(study.own) and _early(study.own) else study.couplings[2]
+    found = _early(case)[:6]
+    middles = [float(f"{float(low + high) / 2:.6g}") for low, high in pairwise([0, *(item.delay for item in found)])]
+    counts = [count_unstable(case.at(tau=delay).model, certify=True) for delay in middles]
+    undelayed = sum(case[value] > 0 for value in printed.EIGENVALUES)
+    expected = list(accumulate((2 * item.sign for item in found[:-1]), initial=undelayed))
+    return holds(
+        counts == expected, INTERVAL, f"at {case} and τ = {middles} there are exactly {counts} unstable roots."
+    )
 
 
 @claim(

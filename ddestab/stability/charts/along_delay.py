@@ -44,6 +44,7 @@ def chart_along_delay(model: Model, x: Axis, y: Axis, multiples: Array, unit: fl
         points,
         "x",
         _independent_bands(rows),
+        None,
         _witnesses(rows, x),
     )
 

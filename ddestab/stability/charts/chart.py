@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ddestab.arrays import Array
-from ddestab.errors import LimitError, ModelError, UnsupportedError, finite_number, whole_number
+from ddestab.errors import LimitError, ModelError, whole_number
 from ddestab.model import steady
-from ddestab.model.model import Model
+from ddestab.model.model import Model, require_model
+from ddestab.stability.charts.abscissa import abscissas
 from ddestab.stability.charts.along_delay import chart_along_delay
+from ddestab.stability.charts.field import Field
+from ddestab.stability.charts.general import general_chart
 from ddestab.stability.charts.result import Axis, Chart
 from ddestab.stability.dependence import delay_parameters, ray_of_model
 
@@ -23,19 +27,21 @@ def chart(
     x: tuple[str, float, float],
     y: tuple[str, float, float],
     shape: tuple[int, int] = (200, 200),
+    *,
+    abscissa: bool = False,
 ) -> Chart:
     """The number of unstable roots over a plane of two parameters, and the curves on which it changes.
 
     `x` and `y` are (parameter, low, high). `shape` is that of `unstable`: (points in y, points in x).
-    The equilibrium is the one at the model's own parameter values, followed across the plane.
+    The equilibrium is the one at the model's own parameter values, followed across the plane. With `abscissa`,
+    the result also holds the spectral abscissa of every cell and draws it as a heat map.
 
     >>> from ddestab import load
     >>> chart(load("hutchinson"), x=("tau", 0, 3), y=("r", 1, 2), shape=(2, 4)).unstable
     array([[0, 0, 2, 2],
            [0, 2, 2, 2]])
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"a chart needs a Model with named parameters, not {type(model).__name__}")
+    require_model(model)
     if not isinstance(shape, tuple | list) or len(shape) != 2:
         raise ModelError(f"shape must be (points in y, points in x), not {shape!r}")
     rows, columns = (whole_number(side, "each side of shape", 2) for side in shape)
@@ -55,20 +61,18 @@ def chart(
     steady.delay_values(model._equations, corners)
 
     if multiples := _pure_delay(model, across, upward):
-        return chart_along_delay(model, across, upward, *multiples)
-    if multiples := _pure_delay(model, upward, across):
-        return chart_along_delay(model, upward, across, *multiples)._transposed()
-    raise UnsupportedError("one axis must be a pure delay, of which every delay in the model is a multiple")
+        result = chart_along_delay(model, across, upward, *multiples)
+    elif multiples := _pure_delay(model, upward, across):
+        result = chart_along_delay(model, upward, across, *multiples)._transposed()
+    else:
+        result = general_chart(model, across, upward)
+    return replace(result, abscissa=abscissas(Field(model, [upward, across]))) if abscissa else result
 
 
 def _axis(model: Model, given: Any, count: int, which: str) -> Axis:
     if not isinstance(given, tuple | list) or len(given) != 3:
         raise ModelError(f"{which} must be (parameter, low, high), not {given!r}")
-    name = model._equations.parameters[model._equations.parameter_index(given[0])]
-    low, high = (finite_number(end, f"each end of the range of {name}") for end in given[1:])
-    if not low < high:
-        raise ModelError(f"the range of {name} must run from low to high, not from {low:g} to {high:g}")
-    return Axis(name, np.linspace(low, high, count))
+    return Axis.checked(model, given[0], given[1:], count)
 
 
 def _pure_delay(model: Model, delay: Axis, other: Axis) -> tuple[Array, float] | None:

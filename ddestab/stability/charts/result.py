@@ -3,23 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ddestab.arrays import Array
+from ddestab.errors import ascending_pair
 from ddestab.linear.factoring import factor_name
+from ddestab.model.model import Model
 from ddestab.storage import Result, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 NO_EQUILIBRIUM = -1
+CRITICAL = -2  # in a drawing only: no root is unstable, but one is on the axis
 
 
 class Axis(NamedTuple):
     name: str
     values: Array
+
+    @classmethod
+    def checked(cls, model: Model, name: str, bounds: Any, count: int) -> Axis:
+        name = model._equations.parameters[model._equations.parameter_index(name)]
+        return cls(name, np.linspace(*ascending_pair(bounds, name), count))
+
+    def subdivided(self, parts: int) -> Axis:
+        """An axis with each gap cut into parts, which keeps these very values."""
+        values = np.linspace(self.values[0], self.values[-1], parts * (len(self.values) - 1) + 1)
+        values[::parts] = self.values
+        return Axis(self.name, values)
 
     @property
     def span(self) -> float:
@@ -68,7 +83,8 @@ class Chart(Result):
     """`unstable[iy, ix]` counts the roots with Re λ > 0 at (x[ix], y[iy]), or is −1 where there is no equilibrium.
 
     `stable` is True where every root has Re λ < 0. `delay_independent` lists the ranges of the other
-    parameter in which that holds for every delay, if `delay_axis` ("x" or "y") is a pure delay.
+    parameter in which that holds for every delay, if `delay_axis` ("x" or "y") is a pure delay. `abscissa`, if it was
+    asked for, holds the largest real part of any root.
     """
 
     x_name: str
@@ -81,6 +97,7 @@ class Chart(Result):
     double_hopf: tuple[DoubleHopf, ...]
     delay_axis: str | None
     delay_independent: tuple[tuple[float, float], ...]
+    abscissa: Array | None
     # (x, y, count) rows off the grid, so that a region with no grid point in it is drawn right too
     _witnesses: Array
 
@@ -110,37 +127,16 @@ class Chart(Result):
 
     def _table(self) -> Table:
         """The curves' points, then the grid's; the column `record` tells them apart."""
-        blank = ("",) * 7
         rows = [
-            (
-                "curve",
-                x,
-                y,
-                "",
-                number,
-                c.kind,
-                factor_name(c.factor, None),
-                c.mode,
-                c.direction,
-                c.index,
-                omega,
-            )
+            ("curve", x, y, "", "", number, c.kind, factor_name(c.factor, None), c.mode, c.direction, c.index, omega)
             for number, c in enumerate(self.curves)
             for x, y, omega in zip(c.x.tolist(), c.y.tolist(), c.omega.tolist(), strict=True)
         ]
-        grid = zip(*(part.ravel().tolist() for part in (*np.meshgrid(self.x, self.y), self.unstable)), strict=True)
-        header = (
-            "record",
-            self.x_name,
-            self.y_name,
-            "unstable",
-            "curve",
-            "kind",
-            "factor",
-            "mode",
-            "direction",
-        )
-        return (*header, "j", "omega"), [*rows, *(("grid", *cell, *blank) for cell in grid)]
+        abscissa = np.full(self.unstable.shape, None) if self.abscissa is None else self.abscissa
+        columns = (*np.meshgrid(self.x, self.y), self.unstable, abscissa)
+        grid = (("grid", *cell, *[""] * 7) for cell in zip(*(part.ravel().tolist() for part in columns), strict=True))
+        header = ("record", self.x_name, self.y_name, "unstable", "abscissa", "curve", "kind", "factor", "mode")
+        return (*header, "direction", "j", "omega"), chain(rows, grid)
 
     def _draw(self, ax: Axes) -> None:
         from ddestab.plotting import plane
@@ -150,11 +146,14 @@ class Chart(Result):
         lines = [
             plane.Line(c.x, c.y, factor_name(c.factor, c.mode), c.factor, _role(c), _tag(c, delay)) for c in self.curves
         ]
-        counts = np.where((self.unstable == 0) & ~self.stable, plane.CRITICAL, self.unstable)
+        counts = np.where((self.unstable == 0) & ~self.stable, CRITICAL, self.unstable)
         grid = np.column_stack([part.ravel() for part in (*np.meshgrid(self.x, self.y), counts)])
         drawing = plane.Plane(ax, (self.x_name, self.y_name), (*self.x[[0, -1]], *self.y[[0, -1]]), lines)
-        drawing.regions(np.vstack([grid, self._witnesses]))
-        drawing.bands(self.delay_independent, self.delay_axis, delay)
+        if self.abscissa is None:
+            drawing.regions(np.vstack([grid, self._witnesses]))
+            drawing.bands(self.delay_independent, self.delay_axis, delay)
+        else:
+            drawing.heat(self.x, self.y, self.abscissa)
         drawing.points(np.array([(p.x, p.y, p.on_boundary) for p in self.double_hopf]).reshape(-1, 3))
         drawing.finish(delay)
 

@@ -29,7 +29,7 @@ class Rows:
         self.model, self.axis, self.longest_delay = model, axis, longest_delay
         equations = model._equations
         parts = -(-(_FEWEST_ROWS - 1) // (len(axis.values) - 1))
-        self.values = _subdivided(axis.values[:-1], axis.values[1:], parts, also=axis.values)
+        self.values = axis.subdivided(parts).values
         parameters = self.parameters(self.values)
         start, state = anchor(model, parameters)
         count = len(self.values)
@@ -82,7 +82,7 @@ class Rows:
                 return
             if len(self.values) + _PARTS * len(gaps) > _MOST_ROWS:
                 raise LimitError(f"the curves need over {_MOST_ROWS:,} rows; narrow the range of {self.axis.name}")
-            self._insert(_subdivided(self.values[gaps], self.values[gaps + 1], _PARTS))
+            self._insert(np.linspace(self.values[gaps], self.values[gaps + 1], _PARTS + 1)[1:-1].ravel())
 
     def _insert(self, values: Array) -> None:
         states, exists, tables = self.at(values)
@@ -100,11 +100,6 @@ class Rows:
         parts = zip(self.blocks, self.tables, self.units, strict=True)
         unstable = sum(block.multiplicity * table.take(rows).unstable(delays, unit) for block, table, unit in parts)
         return np.asarray(unstable), np.any([table.pinned[rows] for table in self.tables], axis=0)
-
-
-def _subdivided(lows: Array, highs: Array, parts: int, also: Array | None = None) -> Array:
-    inner = (lows[:, None] + (highs - lows)[:, None] * np.arange(1, parts) / parts).ravel()
-    return inner if also is None else np.unique(np.concatenate([inner, also]))
 
 
 def separation(first: tuple[Array, Array], second: tuple[Array, Array], horizon: float) -> Array:

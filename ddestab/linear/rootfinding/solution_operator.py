@@ -1,19 +1,28 @@
 """Roots from the solution operator, by Chebyshev collocation.
 
 The operator advances a history on [−r, 0] by a time h. Its eigenvalues are the multipliers μ = exp(λh).
-This route uses the system's own matrices: no factors, no characteristic function and no Newton's method.
+This route uses the system's own matrices: no factors and no Newton's method. The argument principle only checks
+the number of roots.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ddestab.arrays import EPS, Array
+from ddestab.errors import ConvergenceError
+from ddestab.linear.characteristic import of_matrices
 from ddestab.linear.chebyshev import Grid
+from ddestab.linear.counting import count_system
+from ddestab.linear.rootfinding.factored import DEFAULT_COUNT, Listing
+from ddestab.linear.rootfinding.finder import Finder
+from ddestab.linear.rootfinding.ordering import rightmost_first
 from ddestab.linear.structure import balanced, components
+from ddestab.linear.system import LinearDDE
 
 LARGEST_MATRIX = 3200
 
@@ -24,7 +33,31 @@ _STRETCH = 1.0137
 class Approximation(NamedTuple):
     values: Array
     errors: Array
-    degree: int
+
+
+def by_solution_operator(linear: LinearDDE, line: float | None, wanted: int | None) -> Listing:
+    """Raise the degree until the roots asked for have settled and the argument principle finds no others."""
+    finder, axis = Finder(of_matrices(linear._stack, linear.delays)), count_system(linear._stack, linear.delays)
+    if line is None and wanted is None:
+        wanted = max(DEFAULT_COUNT, sum(axis))
+    available = finder.count(line) if line is not None else math.inf if finder.longest else linear.size
+    needed = max(min(available, wanted or math.inf), 1)
+    for values, errors in refinements(linear._stack, linear.delays) if needed < LARGEST_MATRIX / 2 else ():
+        order = rightmost_first(values)
+        values, errors = values[order], errors[order]
+        if len(values) < needed:
+            continue
+        kept = int(np.count_nonzero(values.real >= values[int(needed) - 1].real - 1e-6 * finder.length))
+        is_simple = (values[:kept, None] == values).sum(axis=1) == 1
+        if (errors[:kept] > 1e-9 * (finder.length + np.abs(values[:kept])))[is_simple].any():
+            continue
+        gap = values[kept - 1].real - values[kept].real if kept < len(values) else math.inf
+        if finder.count(values[kept - 1].real - min(gap / 2, 0.01 * finder.length)) == kept:
+            return Listing(values[:kept], errors[:kept], None, axis)
+    raise ConvergenceError(
+        f"the solution operator does not resolve these roots with {LARGEST_MATRIX} unknowns; "
+        'ask for fewer roots, or use method="auto"'
+    )
 
 
 def collocation_roots(matrices: Array, delays: Array, degree: int) -> Array:
@@ -64,13 +97,13 @@ def refinements(matrices: Array, delays: Array) -> Iterator[Approximation]:
         values = collocation_roots(matrices, delays, degree)
         if previous.size and values.size:
             errors = np.abs(values[:, None] - previous).min(axis=1)
-            yield _with_clusters_averaged(values, np.maximum(errors, 8 * EPS * np.abs(values)), degree)
+            yield _with_clusters_averaged(values, np.maximum(errors, 8 * EPS * np.abs(values)))
         degree, previous = degree + max(degree // 3, 4), values
 
 
-def _with_clusters_averaged(values: Array, errors: Array, degree: int) -> Approximation:
+def _with_clusters_averaged(values: Array, errors: Array) -> Approximation:
     """Rounding scatters a multiple root, but leaves the mean of the scattered values accurate."""
     reach = np.where(errors < 1e-4 * (np.abs(values) + np.abs(values).min() + 1e-1), 10 * errors, 0)
     for cluster in components(np.abs(values[:, None] - values) <= np.minimum(reach[:, None], reach)):
         values[cluster], errors[cluster] = values[cluster].mean(), errors[cluster].max()
-    return Approximation(values, errors, degree)
+    return Approximation(values, errors)

@@ -1,0 +1,67 @@
+"""Roots by Newton's method along the chains that they form, about 2π/τ apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.kernels import kernel
+from ddestab.linear.characteristic import Characteristic, evaluate, longest_delay, natural_length, newton, root_radius
+
+
+@kernel
+def along_chains(f: Characteristic, line: float, expected: int) -> tuple[Array, Array]:
+    """Distinct simple roots right of `line` with Im λ ≥ 0, by ascending imaginary part, and their errors.
+
+    Starts climb the plane half a spacing apart, each level with the last root found. The search ends when it has
+    `expected` roots, conjugates counted, or has had fair chances; it may miss some.
+    """
+    values, errors = np.empty(expected, np.complex128), np.empty(expected)
+    length, radius = natural_length(f), root_radius(f, line)
+    degree = (f.coefficients.shape[1] - 1) * f.coefficients.shape[2]
+    spacing = 2 * np.pi / (longest_delay(f) * f.coefficients.shape[2] + 1e-300)
+    rise, found, counted = min(spacing / 2.1, radius / (2 * degree + 1)), 0, 0
+    for origin in (max(line, 0.0), line + 0.02 * length):
+        level, height, idle = origin, 0.0, 0
+        while counted < expected and height < radius and idle < 12 + 4 * degree + expected // 4:
+            start = _real_start(f, line, radius) if height == 0 and expected % 2 else complex(level, height)
+            root, error = newton(f, start, 8 * length)
+            height, idle = height + min(rise, height + rise / 8), idle + 1  # slow roots crowd the origin
+            if not error < 1e-11 * (abs(root) + length):
+                continue
+            root = complex(root.real, abs(root.imag) if abs(root.imag) > 10 * error else 0.0)
+            level = max(root.real, line)
+            place = found
+            while place and values[place - 1].imag > root.imag:
+                place -= 1
+            is_crowded = 0 < root.imag < 1e4 * error or _has_neighbour(values[:found], place, root, 1e4 * error)
+            if root.real <= line or is_crowded:
+                continue
+            for index in range(found, place, -1):
+                values[index], errors[index] = values[index - 1], errors[index - 1]
+            values[place], errors[place] = root, error
+            found, counted, idle = found + 1, counted + (2 if root.imag else 1), 0
+    return values[:found], errors[:found]
+
+
+@kernel
+def _real_start(f: Characteristic, low: float, high: float) -> complex:
+    """With an odd number of roots right of `low`, f changes sign on the real axis. Bisection finds where."""
+    for _ in range(14):
+        middle = (low + high) / 2
+        if np.cos(evaluate(f, complex(middle, 0))[0].imag) > 0:
+            high = middle
+        else:
+            low = middle
+    return complex(high, 0)
+
+
+@kernel
+def _has_neighbour(values: Array, place: int, root: complex, distance: float) -> bool:
+    for way in (-1, 1):
+        index = place + min(way, 0)
+        while 0 <= index < len(values) and abs(values[index].imag - root.imag) <= distance:
+            if abs(values[index] - root) <= distance:
+                return True
+            index += way
+    return False

@@ -1,0 +1,42 @@
+"""Null vectors of the characteristic matrix at known roots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ddestab.arrays import EPS, Array
+from ddestab.linear.structure import balanced
+from ddestab.linear.system import LinearDDE
+
+_MOST_ENTRIES = 2**21
+_LARGEST_EXPONENT = 150  # beyond it a feed-forward term swamps the vector anyway
+
+
+def eigenvectors(linear: LinearDDE, values: Array) -> Array:
+    """One column for each root, by inverse iteration. Copies of a root get independent vectors if it has them."""
+    matrices, scale = balanced(linear._stack)
+    generator, identity = np.random.default_rng(0), np.eye(linear.size)
+    columns = [np.empty((0, linear.size))]
+    for part in np.array_split(values, 1 + len(values) * linear.size**2 // _MOST_ENTRIES) if len(values) else []:
+        exponents = -part[:, None] * linear.delays
+        exponents.real = np.minimum(exponents.real, _LARGEST_EXPONENT)
+        delta = part[:, None, None] * identity - np.tensordot(np.exp(exponents), matrices, axes=1)
+        # The nudge keeps an exact root from stopping the elimination.
+        nudges = EPS * (0.7 + 0.9j) * (np.abs(part) + 1e-3 * (np.abs(matrices).max() or 1))
+        delta += nudges[:, None, None] * identity
+        with np.errstate(all="ignore"):
+            vectors = np.full((len(part), linear.size), np.nan + 0j)
+            regular = np.linalg.slogdet(delta)[0] != 0
+            vectors[regular] = np.linalg.solve(delta[regular], generator.normal(size=(regular.sum(), linear.size, 1)))[
+                ..., 0
+            ]
+        failed = ~np.isfinite(vectors).all(axis=1)
+        vectors[failed] = np.linalg.svd(delta[failed])[2][:, -1].conj()
+        columns.append(vectors * scale)
+    return normalised(np.concatenate(columns).T)
+
+
+def normalised(vectors: Array) -> Array:
+    """Columns of unit length whose largest entry is real and positive."""
+    vectors = vectors / vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    return vectors / np.linalg.norm(vectors, axis=0)

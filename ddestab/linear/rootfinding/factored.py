@@ -1,0 +1,134 @@
+"""The roots of a system, gathered from those of its factors."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.linear.characteristic import NOISE_LIMIT, Characteristic, of_matrices
+from ddestab.linear.counting import AxisCount
+from ddestab.linear.expansion import LARGEST_EXPANDED
+from ddestab.linear.factoring import Block
+from ddestab.linear.rootfinding.finder import MAX_ROOTS, Finder, Found, too_many
+from ddestab.linear.rootfinding.subdivision import polished
+from ddestab.linear.system import LinearDDE
+
+DEFAULT_COUNT = 10
+_LARGEST_REPOLISHED = 24
+
+
+class Listing(NamedTuple):
+    """Roots in any order, with both conjugates and every copy. They include all that were asked for."""
+
+    values: Array
+    errors: Array
+    factors: Array | None
+    axis: AxisCount
+    vectors: Array | None = None
+
+
+def axis_count(values: Array, errors: Array) -> AxisCount:
+    """The counts from a list that reaches past the axis. A multiple root's error already has its margin."""
+    blur = np.where(errors > 1e-9 * (np.abs(values) + 1), errors, errors / NOISE_LIMIT)
+    return AxisCount(int(np.count_nonzero(values.real > blur)), int(np.count_nonzero(np.abs(values.real) <= blur)))
+
+
+def by_factors(linear: LinearDDE, line: float | None, wanted: int | None) -> Listing:
+    if line is not None and wanted is None and (listing := _unfactored(linear, line)):
+        return listing
+    blocks = linear._blocks
+    finders = [Finder(_characteristic(block, linear.delays)) for block in blocks]
+    if line is None and wanted is None:
+        not_stable = sum(_at_axis(blocks, finders))
+        wanted = max(DEFAULT_COUNT, not_stable if not_stable <= min(finder.limit for finder in finders) else 0)
+    if wanted is None and line is not None:
+        estimates = [block.multiplicity * finder.estimate(line) for block, finder in zip(blocks, finders, strict=True)]
+        if max(estimates) > 2 * MAX_ROOTS and all(block.multiplicity == 1 for block in blocks):
+            raise too_many(sum(estimates), MAX_ROOTS, line)
+        parts = [finder.right_of(line) for finder in finders]
+    else:
+        parts = _rightmost(blocks, finders, wanted or 1, -math.inf if line is None else line)
+    total = sum(block.multiplicity * int(part.weights.sum()) for block, part in zip(blocks, parts, strict=True))
+    if line is not None and wanted is None and total > MAX_ROOTS:
+        raise too_many(total, MAX_ROOTS, line)
+    if not total:  # the abscissa is still owed
+        parts = _rightmost(blocks, finders, 1, -math.inf)
+
+    whole = of_matrices(linear._stack, linear.delays) if 1 < linear.size <= _LARGEST_REPOLISHED else None
+    columns = []
+    for block, part in zip(blocks, parts, strict=True):
+        if whole and block.size < len(block.states) and block.multiplicity == 1:
+            part = _repolished(whole, part)
+        values, errors = part.listed()
+        columns += [(values, errors, np.full(len(values), block.index + copy)) for copy in range(block.multiplicity)]
+    values, errors, factors = map(np.concatenate, zip(*columns, strict=True))
+    return Listing(values, errors, factors, _at_axis(blocks, finders))
+
+
+def _unfactored(linear: LinearDDE, line: float) -> Listing | None:
+    """A small system whose roots are all simple is solved in less time than it takes to factor it."""
+    if linear.size > LARGEST_EXPANDED:
+        return None
+    finder = Finder(of_matrices(linear._stack, linear.delays))
+    found = finder.quickly(line)
+    return None if found is None else Listing(*found.listed(), None, finder.at_axis())
+
+
+def attribute(linear: LinearDDE, values: Array, factors: Array | None) -> tuple[Array, tuple[str | None, ...]]:
+    """The factor of each root, found if need be as the one that Newton's method moves it least on; and the modes."""
+    blocks = linear._blocks
+    if factors is None:
+        reaches = 1e-6 * (np.abs(values) + np.abs(linear._stack).max())
+        results = np.array([polished(of_matrices(b.matrices, linear.delays, b.sizes), values, reaches) for b in blocks])
+        moves = np.abs(results[:, 0] - values) + results[:, 1].real
+        factors = np.array([block.index for block in blocks])[moves.argmin(axis=0)]
+    return factors, tuple(block.mode for block in blocks for _ in range(block.multiplicity))
+
+
+def _at_axis(blocks: list[Block], finders: list[Finder]) -> AxisCount:
+    counts = [(block.multiplicity, finder.at_axis()) for block, finder in zip(blocks, finders, strict=True)]
+    return AxisCount(sum(n * count.unstable for n, count in counts), sum(n * count.critical for n, count in counts))
+
+
+def _rightmost(blocks: list[Block], finders: list[Finder], wanted: int, floor: float) -> list[Found]:
+    """Each factor is searched only right of the last root that is in the running so far."""
+    parts: dict[int, Found] = {}
+    leaders = np.empty(0)
+    # Long delays first: their many roots near the axis spare the other factors a search far to the left.
+    for index in sorted(range(len(blocks)), key=lambda index: -(finders[index].longest or math.inf)):
+        copies = blocks[index].multiplicity
+        part = parts[index] = finders[index].rightmost(-(-wanted // copies), floor)
+        leaders = np.sort(np.concatenate([leaders, np.repeat(part.values.real, copies * part.weights)]))[-wanted:]
+        if len(leaders) == wanted:
+            floor = max(floor, float(leaders[0]))
+    return [parts[index] for index in range(len(blocks))]
+
+
+def _characteristic(block: Block, delays: Array) -> Characteristic:
+    """The block's characteristic function, without its delayed terms if they cancel in the determinant."""
+    f = of_matrices(block.matrices, delays, block.sizes)
+    if block.size < 2 or len(f.delays) == 1:
+        return f
+    undelayed, delayed = f.coefficients[0, 0], f.coefficients[1:, 0]
+    if np.abs(np.trace(delayed, axis1=1, axis2=2)).max() > 1e-9 * np.abs(delayed).max():
+        return f
+    moduli = np.abs(np.linalg.eigvals(undelayed))
+    scale = moduli.max() or np.abs(f.coefficients[:, 0]).max()
+    weights = np.exp(1.3j * np.arange(1, len(f.delays))) * scale / np.abs(delayed).max(axis=(1, 2))
+    for radius in (scale, moduli[moduli > 1e-8 * scale].min(initial=scale)):
+        bare = radius * (0.31 + 0.83j) * np.eye(block.size) + undelayed
+        loop = np.linalg.solve(bare, np.tensordot(weights, delayed, axes=1))
+        if abs(np.linalg.det(np.eye(block.size) + loop) - 1) > 1e-13 * block.size * (1 + np.abs(loop).max()):
+            return f
+    return Characteristic(f.coefficients[:1], f.sizes[:1], f.delays[:1])
+
+
+def _repolished(whole: Characteristic, part: Found) -> Found:
+    """Newton's method on the system's own matrices removes the rounding of the change of basis."""
+    values, errors = polished(whole, part.values, 1e3 * part.errors)
+    better = (errors <= 4 * part.errors) & (part.multiplicities == 1)
+    values.imag[part.values.imag == 0] = 0
+    return Found(np.where(better, values, part.values), np.where(better, errors, part.errors), part.multiplicities)

@@ -1,0 +1,151 @@
+"""The equations of a stability boundary, and points on it found from a field's nodes."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.stability.charts.cells import Cells, logarithms, restless_roots
+from ddestab.stability.charts.field import Field, check_work
+
+_NUDGE = 1e-7
+_FREQUENCY_WEIGHT = 0.1
+_MOST_SEEDS = 1_000_000
+_CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
+
+
+class Boundary:
+    """Where one block has a root at iω, or at zero if `scale` is None.
+
+    A point is its place in the unit box and then, for a Hopf boundary, the coordinate 0.1·asinh(ω / `scale`).
+    `pinned` roots lie at zero throughout the box, and are divided out.
+    """
+
+    def __init__(self, field: Field, block: int, pinned: int, length: float, scale: float | None) -> None:
+        self.field, self.block, self.pinned, self.length, self.scale = field, block, pinned, length, scale
+        self.places = len(field.axes)
+        self.lower = np.array([0.0] * self.places + [1e-4] * (scale is not None))
+        self.upper = np.array([1.0] * self.places + [np.inf] * (scale is not None))
+
+    def frequencies(self, points: Array) -> Array:
+        return np.zeros(len(points)) if self.scale is None else self.scale * np.sinh(points[:, -1] / _FREQUENCY_WEIGHT)
+
+    def points(self, places: Array, omega: Array) -> Array:
+        if self.scale is None:
+            return places
+        return np.column_stack([places, _FREQUENCY_WEIGHT * np.arcsinh(omega / self.scale)]).clip(self.lower)
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """The equations' values and their Jacobian; NaN where there is no equilibrium."""
+        count, dimension = points.shape
+        nudges = np.where(points < 0.5, _NUDGE, -_NUDGE)
+        stencil = np.concatenate([points[None], points + nudges * np.eye(dimension)[:, None]]).reshape(-1, dimension)
+        logs = self._extrapolated(stencil) if self.scale is None and self.field.is_moving else self._at(stencil)
+        logs = logs.reshape(dimension + 1, count)
+        with np.errstate(all="ignore"):
+            values = np.exp(logs - logs.real.max(axis=0))
+        if self.scale is None:
+            parts = values.real[..., None]
+        else:  # dividing by ω keeps the equations regular where a Hopf curve ends on a zero root
+            parts = np.stack(
+                [values.real, values.imag / np.tanh(self.frequencies(stencil) / self.scale).reshape(logs.shape)], -1
+            )
+        return parts[0], (parts[1:] - parts[0]).transpose(1, 2, 0) / nudges[:, None]
+
+    def _at(self, points: Array) -> Array:
+        exists, stacks = self.field.cells(*self.field.equilibria(points[:, : self.places]))
+        logs = np.full(len(points), np.nan + 0j)
+        logs[exists] = self._logarithms(next(islice(stacks, self.block, None)), self.frequencies(points[exists]))
+        return logs
+
+    def _extrapolated(self, points: Array) -> Array:
+        """At a zero root another equilibrium meets ours and Newton's method confuses the two, so look from beside."""
+        inward = np.where(points < 0.5, 1, -1) * np.array([5e-5, 3.1e-5])[: self.places]
+        logs = self._at(np.vstack([points + k * inward for k in (1, 2, 3, 4)])).reshape(4, -1)
+        with np.errstate(all="ignore"):
+            return logs[3].real + np.log(np.array([4, -6, 4, -1]) @ np.exp(logs - logs[3].real) + 1e-300)
+
+    def _logarithms(self, cells: Cells, omega: Array) -> Array:
+        if self.scale is not None:
+            return logarithms(cells, 1j * omega[:, None])[:, 0] - self.pinned * np.log(1j * omega)
+        if not self.pinned:
+            return logarithms(cells, np.zeros((len(omega), 1), dtype=complex))[:, 0]
+        logs = logarithms(cells, np.tile(0.03 * self.length * _CIRCLE, (len(omega), 1)))
+        largest = logs.real.max(axis=1, initial=-np.inf)
+        return largest + np.log(np.exp(logs - largest[:, None]) @ _CIRCLE**-self.pinned + 1e-300)
+
+    def project(self, points: Array, reach: Array | float, iterations: int) -> tuple[Array, Array, Array]:
+        """Newton's method with the shortest steps. Returns the points, their Jacobians and which converged.
+
+        A coordinate that leaves the box is held on its edge. A point that moves beyond `reach` is given up.
+        """
+        origins, reach = points, np.broadcast_to(reach, len(points))
+        points = points.clip(self.lower, self.upper)
+        free = points == origins
+        jacobians = np.zeros((len(points), 1 + (self.scale is not None), points.shape[1]))
+        converged, active = np.zeros(len(points), dtype=bool), np.arange(len(points))
+        for _ in range(iterations):
+            if not active.size:
+                break
+            values, jacobian = self(points[active])
+            is_valid = np.isfinite(jacobian).all(axis=(1, 2))
+            active, values, jacobian = active[is_valid], values[is_valid], jacobian[is_valid]
+            norms = np.linalg.norm(jacobian, axis=2) + 1e-300
+            values, jacobians[active] = values / norms, jacobian / norms[..., None]
+            steps = np.einsum("pij,pj->pi", np.linalg.pinv(jacobians[active] * free[active, None], rcond=1e-12), values)
+            moved = points[active] - steps
+            points[active] = moved.clip(self.lower, self.upper)
+            free[active] &= points[active] == moved
+            done = (np.abs(steps).max(axis=1) < 1e-9) & (np.abs(values).max(axis=1) < 2e-9)
+            is_near = np.linalg.norm((points[active] - origins[active])[:, : self.places], axis=1) <= reach[active]
+            converged[active] = done & is_near
+            active = active[~done & is_near & (np.abs(steps).max(axis=1) < 0.5)]
+        return points, jacobians, converged
+
+
+def survey(field: Field, nodes: Array, stride: int, threshold: float = 0.45) -> list[tuple[Array, Array]]:
+    """For each block, the places of those nodes that may be near a boundary, and the frequencies there."""
+    nodes = nodes[field.exists[nodes]]
+    found: list[list[Array]] = [[np.empty((0, len(field.axes) + 1))] for _ in field.blocks]
+    for centres in (nodes[rows] for rows in field.batches(len(nodes)) if rows.size):
+        around = field.neighbours(centres, stride)
+        involved = np.union1d(centres, around)
+        exists, stacks = field.cells(field.states[involved], field.node_parameters[involved], len(involved) > 200)
+        involved = involved[exists]
+        around, centres = around[np.isin(centres, involved)], centres[np.isin(centres, involved)]
+        around = np.where(np.isin(around, involved), around, centres[:, None])
+        for rows, cells in zip(found, stacks, strict=True):
+            owners, omega = restless_roots(
+                cells, involved.searchsorted(centres), involved.searchsorted(around), threshold
+            )
+            rows.append(np.column_stack([field.nodes[involved[owners]], omega]))
+            check_work(sum(map(len, rows)), _MOST_SEEDS, "finding the boundaries")
+    return [(table[:, :-1], table[:, -1]) for table in map(np.vstack, found)]
+
+
+def boundaries(field: Field, surveyed: list[tuple[Array, Array]]) -> list[Boundary]:
+    """The zero-root and the Hopf boundary of each block."""
+    found = []
+    for block, (length, (_, omega)) in enumerate(zip(field.lengths(), surveyed, strict=True)):
+        scale = 0.05 * (float(np.median(omega[omega > 0])) if omega.any() else length)
+        pinned = _pinned_at_zero(field, block, length)
+        found += [Boundary(field, block, pinned, length, None), Boundary(field, block, pinned, length, scale)]
+    return found
+
+
+def seeds(boundary: Boundary, surveyed: list[tuple[Array, Array]], reach: float) -> tuple[Array, Array]:
+    """Points on a boundary and the Jacobians there, from the nodes that the survey marked."""
+    places, omega = surveyed[boundary.block]
+    mine = (omega == 0) == (boundary.scale is None)
+    points, jacobians, converged = boundary.project(boundary.points(places[mine], omega[mine]), reach, 14)
+    return points[converged], jacobians[converged]
+
+
+def _pinned_at_zero(field: Field, block: int, length: float) -> int:
+    nodes = np.random.default_rng(0).choice(np.flatnonzero(field.exists), 12)
+    cells = next(islice(field.cells(field.states[nodes], field.node_parameters[nodes])[1], block, None))
+    logs = logarithms(cells, np.tile(0.01 * length * _CIRCLE, (len(cells.delays), 1)))
+    series = np.abs(np.fft.fft(np.exp(logs - logs.real.max(axis=1, keepdims=True)))).max(axis=0)
+    return int(np.argmax(series > 1e-9))

@@ -1,0 +1,115 @@
+"""Kernels that work through many characteristic functions, one for each cell of a chart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.kernels import kernel
+from ddestab.linear.characteristic import Characteristic, evaluate, longest_delay, natural_length, newton, root_radius
+from ddestab.linear.expansion import LARGEST_EXPANDED, expand
+from ddestab.linear.winding import ARRIVED, BLOCKED, count_right_of, traced_walk
+
+UNCOUNTED = -2
+_BUDGET = 20_000_000
+
+
+class Cells(NamedTuple):
+    """The fields of a Characteristic, each with a first axis for the cells."""
+
+    coefficients: Array
+    sizes: Array
+    delays: Array
+
+    @classmethod
+    def of(cls, matrices: Array, sizes: Array, delays: Array, expanded: bool = False) -> Cells:
+        """From arrays of shape (cells, delays, n, n). Expanding a small determinant pays for many cells."""
+        count, terms, size, _ = matrices.shape
+        if expanded and size > 1 and size * terms <= 3 * LARGEST_EXPANDED and size <= LARGEST_EXPANDED:
+            batched = (np.ascontiguousarray(np.moveaxis(part, 0, -1)) for part in (matrices, sizes))
+            table = expand(next(batched), next(batched), np.arange(terms) == 0)
+            products = sorted(table, key=len)
+            parts = [np.array([table[product][part] for product in products]).transpose(2, 0, 1) for part in (0, 1)]
+            sums = np.column_stack([delays[:, list(product)].sum(axis=1) for product in products])
+            return cls(parts[0][..., None, None].copy(), parts[1][..., None, None].copy(), sums)
+        coefficients, bounds = np.zeros((2, count, terms, 2, size, size))
+        coefficients[:, :, 0], bounds[:, :, 0] = -matrices, sizes
+        coefficients[:, 0, 1] = bounds[:, 0, 1] = np.eye(size)
+        return cls(coefficients, bounds, np.array(delays, order="C"))
+
+
+@kernel
+def cell(cells: Cells, index: int) -> Characteristic:
+    return Characteristic(cells.coefficients[index], cells.sizes[index], cells.delays[index])
+
+
+@kernel
+def count_cells(cells: Cells) -> tuple[Array, Array]:
+    """The numbers of roots right of the axis and on it. The first is UNCOUNTED where the contour fails."""
+    unstable, critical = np.empty(len(cells.delays), np.int64), np.zeros(len(cells.delays), np.int64)
+    for index in range(len(unstable)):
+        f = cell(cells, index)
+        status, count = count_right_of(f, 0.0, _BUDGET)
+        aside = 1e-11
+        while status == BLOCKED and aside < 0.01:
+            status, count = count_right_of(f, aside * natural_length(f), _BUDGET)
+            other_status, not_stable = count_right_of(f, -aside * natural_length(f), _BUDGET)
+            status, critical[index], aside = max(status, other_status), not_stable - count, 30 * aside
+        unstable[index] = count if status == ARRIVED else UNCOUNTED
+    return unstable, critical
+
+
+@kernel
+def logarithms(cells: Cells, points: Array) -> Array:
+    """log f of each cell at its own row of points."""
+    result = np.empty(points.shape, np.complex128)
+    for index in range(len(points)):
+        for column in range(points.shape[1]):
+            logarithm, _, noise = evaluate(cell(cells, index), points[index, column])
+            result[index, column] = logarithm if noise < np.inf else -1e4
+    return result
+
+
+@kernel
+def restless_roots(cells: Cells, centres: Array, neighbours: Array, threshold: float) -> tuple[Array, Array]:
+    """(cell, ω) wherever a root is near enough to iω to reach it within about the distance to a neighbour.
+
+    That is so where f changes by a good part of its own size. Each row of `neighbours` lists those of one centre.
+    """
+    owners, frequencies = [0][:0], [0.0][:0]
+    for place, index in enumerate(centres):
+        f = cell(cells, index)
+        radius, aside = root_radius(f, 0.0), 1e-6 * natural_length(f)
+        dips = np.zeros(16 + int(min(radius * longest_delay(f) * f.coefficients.shape[2], 1e5)), np.complex128)
+        traced_walk(f, complex(aside, 0), complex(aside, radius), _BUDGET, dips[1:])
+        dips[0] = aside
+        for point in dips:
+            if point == 0:
+                break
+            here = evaluate(f, point)[0]
+            for other in neighbours[place]:
+                if not abs(np.exp(evaluate(cell(cells, other), point)[0] - here) - 1) < threshold:
+                    owners.append(index)
+                    frequencies.append(point.imag)
+                    break
+    return np.array(owners), np.array(frequencies)
+
+
+@kernel
+def follow_rightmost(cells: Cells, first: int, root: complex, abscissas: Array) -> int:
+    """Fill in the abscissas from cell `first` on, while Newton's method from the last rightmost root finds one
+    with no other to its right. Returns the first cell where it does not.
+    """
+    for index in range(first, len(abscissas)):
+        f = cell(cells, index)
+        length = natural_length(f)
+        root, error = newton(f, root, 2 * length)
+        if not error < 1e-11 * (length + abs(root)):
+            return index
+        status, count = count_right_of(f, root.real + 1e-10 * length + 1e4 * error, _BUDGET // 100)
+        if status != ARRIVED or count:
+            return index
+        abscissas[index] = root.real
+    return len(abscissas)

@@ -1,0 +1,115 @@
+"""Boundary curves from scattered points on them.
+
+Every seed is continued along the curve, all in step, until it meets another. The links then make ordered
+polylines. Continuation, unlike a grid, follows a thin tongue to its tip and keeps crossing curves apart.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ddestab.arrays import Array
+from ddestab.stability.charts.boundary import Boundary
+
+LONGEST_STEP = 0.012
+_SHORTEST_STEP = 1e-7
+_SHARPEST_TURN = np.cos(0.15)
+_MOST_ROUNDS = 3000
+
+
+def polylines(boundary: Boundary, points: Array, jacobians: Array) -> list[Array]:
+    tangents = _tangents(jacobians)
+    voxels = np.column_stack([np.floor(points / LONGEST_STEP), np.rint(1.2 * tangents)])
+    kept = np.unique(voxels, axis=0, return_index=True)[1]
+    kept = kept[tangents[kept].any(axis=1)]
+    if not kept.size:
+        return []
+    walkers = _Walkers(boundary, points[kept], tangents[kept])
+    onward, paths = walkers.run(np.arange(len(kept)), 1)
+    heads = np.setdiff1d(np.arange(len(kept)), onward)
+    behind, tails = walkers.run(heads, -1)
+
+    # A head that finds a seed behind it was stepped over, and what follows it is on another polyline already,
+    # unless the walk from that seed broke off.
+    openings = []
+    for head, other, tail in zip(heads.tolist(), behind.tolist(), tails, strict=True):
+        if other < 0:
+            openings.append((head, tail[::-1]))
+        elif onward[other] < 0:
+            onward[other], paths[other] = head, tail[::-1]
+    is_drawn = np.zeros(len(kept), dtype=bool)
+    is_drawn[heads[(behind >= 0) & ~np.isin(heads, onward)]] = True
+    lines = []
+    for seed, line in [*openings, *((seed, []) for seed in range(len(kept)))]:  # what is left over is closed loops
+        while seed >= 0 and not is_drawn[seed]:
+            is_drawn[seed] = True
+            line += [walkers.seeds[seed], *paths[seed]]
+            seed = onward[seed]
+        if line and len(line := line + [walkers.seeds[seed]] * int(seed >= 0)) > 1:
+            lines.append(np.array(line))
+    return lines
+
+
+def _tangents(jacobians: Array) -> Array:
+    """Unit tangents, oriented alike along a whole curve; zero where the curve is singular."""
+    if jacobians.shape[1] == 1:
+        tangents = np.column_stack([-jacobians[:, 0, 1], jacobians[:, 0, 0]])
+    else:
+        tangents = np.cross(jacobians[:, 0], jacobians[:, 1])
+    lengths = np.linalg.norm(tangents, axis=1, keepdims=True)
+    return tangents / np.where(lengths > 1e-9, lengths, np.inf)
+
+
+class _Walkers:
+    def __init__(self, boundary: Boundary, seeds: Array, tangents: Array) -> None:
+        self.boundary, self.seeds, self.tangents, self.tree = boundary, seeds, tangents, KDTree(seeds)
+
+    def run(self, starts: Array, way: int) -> tuple[Array, list[list[Array]]]:
+        """For each start, the seed that it meets, or −1; and the points on the way."""
+        boundary = self.boundary
+        met, paths = np.full(len(starts), -1), [[] for _ in starts]  # type: tuple[Array, list[list[Array]]]
+        points, tangents = self.seeds[starts], way * self.tangents[starts]
+        steps, active = np.full(len(starts), LONGEST_STEP), np.arange(len(starts))
+        for _ in range(_MOST_ROUNDS):
+            here, heading = points[active], tangents[active]
+            is_leaving = (np.abs(heading) > 1e-9) & (
+                np.abs(np.where(heading > 0, boundary.upper, boundary.lower) - here) < 1e-9
+            )
+            active = active[~is_leaving.any(axis=1) & (steps[active] >= _SHORTEST_STEP)]
+            if not active.size:
+                break
+            here, heading, step = points[active], tangents[active], steps[active]
+            with np.errstate(all="ignore"):
+                room = (np.where(heading > 0, boundary.upper, boundary.lower) - here) / heading
+            length = np.minimum(step, np.where(np.abs(heading) > 1e-9, room, np.inf).min(axis=1) + 1e-12)
+            new, jacobians, converged = boundary.project(here + length[:, None] * heading, 0.3 * step, 7)
+            new_heading, chords = way * _tangents(jacobians), new - here
+            along = (chords * heading).sum(axis=1)
+            good = converged & ((heading * new_heading).sum(axis=1) > _SHARPEST_TURN)
+            good &= along >= _SHARPEST_TURN * np.linalg.norm(chords, axis=1) - 1e-10
+            steps[active] = np.where(good, np.minimum(1.8 * step, LONGEST_STEP), length / 2.5)
+            moved = active[good]
+            met[moved] = self._first_met(here[good], new[good], heading[good], new_heading[good], way)
+            points[moved], tangents[moved] = new[good], new_heading[good]
+            for walker in moved[met[moved] < 0].tolist():
+                paths[walker].append(points[walker].copy())
+            active = active[met[active] < 0]
+        return met, paths
+
+    def _first_met(self, here: Array, there: Array, heading: Array, new_heading: Array, way: int) -> Array:
+        """The first seed on each step, which is compared with the cubic through the step's ends."""
+        count = min(24, len(self.seeds))
+        near = self.tree.query((here + there) / 2, k=np.arange(1, count + 1))[1]
+        chords, offsets = (there - here)[:, None], self.seeds[near] - here[:, None]
+        lengths = np.linalg.norm(chords, axis=2, keepdims=True) + 1e-300
+        share = (offsets * chords).sum(axis=2, keepdims=True) / lengths / lengths
+        with np.errstate(all="ignore"):
+            bulges = (1 - share) * (lengths * heading[:, None] - chords) - share * (
+                lengths * new_heading[:, None] - chords
+            )
+            misses = np.linalg.norm(offsets - share * chords - share * (1 - share) * bulges, axis=2)
+        is_on = (misses < 0.003 * lengths[..., 0] + 1e-9) & (share[..., 0] > 0) & (share[..., 0] <= 1 + 1e-6)
+        is_on &= way * (self.tangents[near] * heading[:, None]).sum(axis=2) > 0.9
+        order = np.where(is_on, share[..., 0], np.inf)
+        return np.where(is_on.any(axis=1), near[np.arange(len(here)), order.argmin(axis=1)], -1)

@@ -1,0 +1,148 @@
+"""Critical delays where the delay enters the coefficients or moves the equilibrium, by a scan along it."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import ConvergenceError
+from ddestab.linear.characteristic import frequency_bound
+from ddestab.model.following import follow
+from ddestab.model.model import Model
+from ddestab.stability.charts.boundary import Boundary, boundaries, seeds, survey
+from ddestab.stability.charts.cells import restless_roots
+from ddestab.stability.charts.field import Field, check_work
+from ddestab.stability.charts.result import Axis
+from ddestab.stability.delays_result import CriticalDelays, Crossing
+
+_FEWEST_NODES = 801
+_MOST_NODES = 40_000
+_SAME = 1e-9  # of the range
+
+
+def scan_delay(model: Model, name: str, up_to: float) -> CriticalDelays:
+    field = Field(model, [Axis(name, np.linspace(0, up_to, _FEWEST_NODES))])
+    if (nodes := _nodes_needed(field)) > _FEWEST_NODES:
+        check_work(nodes, _MOST_NODES, "the scan for crossings")
+        field = Field(model, [Axis(name, np.linspace(0, up_to, nodes))])
+    ends = _ends_of_existence(field)
+    approaches = (ends[:, None] + np.outer([-1, 1], np.geomspace(1e-6, 1, 20)).ravel() / field.shape[0]).ravel()
+    samples = np.concatenate([field.nodes[:, 0], approaches.clip(0, 1)])
+    surveyed = survey(field, np.arange(field.shape[0]), 1, threshold=0.1)
+    equations = boundaries(field, surveyed)
+    events = np.vstack([_events(b, *seeds(b, surveyed, 6 / field.shape[0])) for b in equations])
+    for _ in range(8):
+        events = _distinct(events)
+        if not (orphans := _unexplained(field, events, samples)).size:
+            return _result(field, name, up_to, events, ends)
+        surveyed = _dips_at(field, orphans)
+        events = np.vstack([events, *(_events(b, *seeds(b, surveyed, 1e-3)) for b in equations)])
+    raise ConvergenceError(
+        f"the number of unstable roots changes near {name} = {orphans[0] * up_to:.8g}, but no simple crossing is "
+        "there; the equations may jump or be degenerate, so lower up_to or change a parameter slightly"
+    )
+
+
+def _nodes_needed(field: Field) -> int:
+    """Enough for no exponential to turn by more than a radian between nodes, at any frequency that can cross."""
+    nodes = np.flatnonzero(field.exists)[::16]
+    turns = 0.0
+    for cells in field.cells(field.states[nodes], field.node_parameters[nodes])[1]:
+        bounds = [frequency_bound(-a[:, 0], np.arange(len(a))) for a in cells.coefficients]
+        turns = max(turns, float(np.quantile(bounds, 0.9) * np.ptp(cells.delays, axis=0).max()))
+    return int(turns) + 1
+
+
+def _ends_of_existence(field: Field) -> Array:
+    gaps = np.flatnonzero(field.exists[1:] != field.exists[:-1])
+    inside, outside = (field.nodes[gaps + side, 0] for side in (field.exists[gaps + 1] * 1, field.exists[gaps] * 1))
+    states, parameters = field.equilibria(inside[:, None])
+    for _ in range(28 if gaps.size else 0):
+        middle = (inside + outside) / 2
+        reached = field.parameters(middle[:, None])
+        there = follow(field.equations, states, parameters, reached, 0.02)
+        exists = np.isfinite(there[:, :1])
+        states, parameters = np.where(exists, there, states), np.where(exists, reached, parameters)
+        inside, outside = np.where(exists[:, 0], middle, inside), np.where(exists[:, 0], outside, middle)
+    return inside
+
+
+def _counts(field: Field, places: Array) -> tuple[Array, Array]:
+    return field.count(*field.equilibria(places.clip(0, 1)[:, None]))
+
+
+def _events(boundary: Boundary, points: Array, jacobians: Array) -> Array:
+    """Rows of (place, ω, roots that move right, block)."""
+    if boundary.scale is None:
+        before, after = (_counts(boundary.field, points[:, 0] + side)[0][boundary.block] for side in (-1e-6, 1e-6))
+        change = np.sign(after - before) * (np.minimum(before, after) >= 0)
+    else:
+        change = -2 * np.sign(np.linalg.det(jacobians))
+    return np.column_stack([points[:, 0], boundary.frequencies(points), change, np.full(len(points), boundary.block)])
+
+
+def _distinct(events: Array) -> Array:
+    kept: list[Array] = []
+    for event in events[np.argsort(events[:, 0])]:
+        recent = (other for other in kept[-8:] if event[0] - other[0] < _SAME)
+        if not any(np.allclose(event[1:], other[1:], rtol=1e-6, atol=0) for other in recent):
+            kept.append(event)
+    return np.array(kept).reshape(-1, 4)
+
+
+def _unexplained(field: Field, events: Array, samples: Array) -> Array:
+    """Places where the argument principle's count changes and the crossings so far do not account for it."""
+
+    def surplus(places: Array) -> Array:
+        counts = _counts(field, places)[0].astype(float)
+        counts[counts < 0] = np.nan
+        for block, own in enumerate(counts):
+            mine = events[events[:, 3] == block]
+            own -= np.concatenate([[0], np.cumsum(mine[:, 2])])[np.searchsorted(mine[:, 0], places)]
+        return counts
+
+    places = np.unique(np.concatenate([samples.clip(_SAME, 1 - _SAME), (events[1:, 0] + events[:-1, 0]) / 2]))
+    places = places[
+        np.searchsorted(events[:, 0], places - 10 * _SAME) == np.searchsorted(events[:, 0], places + 10 * _SAME)
+    ]
+    values = surplus(places)
+    gaps = np.flatnonzero((np.abs(np.diff(values)) > 0).any(axis=0))
+    low, high, at_low = places[gaps], places[gaps + 1], values[:, gaps]
+    for _ in range(16 if gaps.size else 0):
+        middle = (low + high) / 2
+        is_same = (surplus(middle) == at_low).all(axis=0)
+        low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
+    return low
+
+
+def _dips_at(field: Field, places: Array) -> list[tuple[Array, Array]]:
+    exists, stacks = field.cells(*field.equilibria(places[:, None]))
+    own = np.arange(np.count_nonzero(exists))
+    found = (restless_roots(cells, own, own[:, None].copy(), 0.0) for cells in stacks)
+    return [(places[exists][owners, None], omega) for owners, omega in found]
+
+
+def _result(field: Field, name: str, up_to: float, events: Array, ends: Array) -> CriticalDelays:
+    crossings = []
+    for place, omega, change, number in events.tolist():
+        block, delay = field.blocks[int(number)], place * up_to * (place > 1e-14)
+        turns = int(omega * delay / (2 * np.pi))
+        crossings += [
+            Crossing.of(delay, omega, np.sign(change), block.index + k, turns, block.mode)
+            for k in range(block.multiplicity)
+        ]
+    edges = np.unique(np.concatenate([[0], events[:, 0], ends, [1]]))
+    edges = np.concatenate([[0], edges[1:][np.diff(edges) > 1e-13]])
+    unstable, critical = map(field.total, _counts(field, np.concatenate([[0], edges[:-1] + 0.618 * np.diff(edges)])))
+    spans = list(pairwise((edges * up_to).tolist()))
+    is_stable = (unstable == 0) & (critical == 0)
+    stable = [span for span, chosen in zip(spans, is_stable[1:], strict=True) if chosen]
+    margin = 0.0 if not is_stable[:2].all() else spans[0][1] if len(spans) > 1 else math.nan
+    intervals = tuple((*span, count) for span, count in zip(spans, unstable[1:].tolist(), strict=True))
+    pinned = int(critical[1:][unstable[1:] >= 0].min())
+    return CriticalDelays(
+        name, up_to, tuple(crossings), intervals, stable, margin, None if math.isnan(margin) else False, pinned
+    )

@@ -1,0 +1,74 @@
+"""The rightmost roots as one parameter varies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import LimitError, whole_number
+from ddestab.linear.roots import roots
+from ddestab.linear.system import LinearDDE
+from ddestab.model import steady
+from ddestab.model.model import Model, require_model
+from ddestab.stability.charts.anchor import smooth_matrices
+from ddestab.stability.charts.field import Field
+from ddestab.stability.charts.result import Axis
+from ddestab.storage import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_ROOTS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RootLocus(Result):
+    """`roots[i]` holds the rightmost roots at `values[i]`, padded with NaN where there are fewer, or no equilibrium."""
+
+    parameter: str
+    values: Array
+    roots: Array
+
+    _kind = "root-locus"
+
+    def __repr__(self) -> str:
+        return f"<RootLocus over {self.parameter}: {self.roots.shape[1]} roots at {len(self.values)} values>"
+
+    def _points(self) -> tuple[Array, Array]:
+        known = np.isfinite(self.roots)
+        return self.values[np.nonzero(known)[0]], self.roots[known]
+
+    def _table(self) -> Table:
+        values, found = self._points()
+        return (self.parameter, "real", "imag"), zip(values, found.real, found.imag, strict=True)
+
+    def _draw(self, ax: Axes) -> None:
+        from ddestab.plotting.complex_plane import draw_locus
+
+        draw_locus(ax, *self._points(), self.parameter)
+
+
+def root_locus(
+    model: Model, parameter: str, bounds: tuple[float, float], count: int = 10, points: int = 400
+) -> RootLocus:
+    """The rightmost `count` roots at `points` values of a parameter, with the equilibrium followed along it.
+
+    >>> from ddestab import load
+    >>> root_locus(load("hutchinson"), "tau", (0, 2), count=2, points=3).roots[:, 0].real.round(4)
+    array([-1.    , -0.3181,  0.0864])
+    """
+    count, points = whole_number(count, "count"), whole_number(points, "points", 2)
+    if count * points > MAX_ROOTS:
+        raise LimitError(f"count times points is over the limit of {MAX_ROOTS:,}")
+    axis = Axis.checked(require_model(model), parameter, bounds, points)
+    steady.require_constant_delays(model._equations, model.with_parameters({axis.name: axis.span})._values[None])
+    field = Field(model, [axis])
+    table = np.full((points, count + 1), complex(np.nan, np.nan))
+    for index, (state, values) in enumerate(zip(field.states[:, None], field.node_parameters[:, None], strict=True)):
+        for matrices in smooth_matrices(field.equations, state, values)[1]:
+            found = roots(LinearDDE(matrices, steady.delay_values(field.equations, values)[0]), count=count).values
+            table[index, : min(len(found), count + 1)] = found[: count + 1]
+    return RootLocus(axis.name, axis.values, table[:, np.isfinite(table).any(axis=0)])
