@@ -87,8 +87,10 @@ def root_radius(f: Characteristic, line: float) -> float:
             for k in range(terms):
                 weight = np.exp(-line * f.delays[k]) if f.delays[k] else 1.0
                 for column in range(size):
-                    if f.coefficients[k, power, row, column] != 0:
-                        total += weight * abs(f.coefficients[k, power, row, column])
+                    if f.sizes[k, power, row, column] != 0:  # a share of the size keeps the radius out of the noise
+                        total += weight * max(
+                            abs(f.coefficients[k, power, row, column]), 1e-3 * f.sizes[k, power, row, column]
+                        )
             radius = max(radius, total ** (1 / (powers - 1 - power)))
     return (1.25 if powers == 2 else 2.25) * radius if radius > 0 else 1.0
 
@@ -172,10 +174,10 @@ def _evaluate_determinant(f: Characteristic, point: complex) -> tuple[complex, c
         derivative[i, i] += 1
         sizes[i, i] += _modulus(point)
     if size <= _LARGEST_COMPILED_INVERSE:
-        logarithm = _invert(matrix)
+        logarithm = _invert(matrix, sizes)
     else:
         with numba.objmode(logarithm="complex128"):
-            logarithm = _invert_by_lapack(matrix)
+            logarithm = _invert_by_lapack(matrix, sizes)
     if not np.isfinite(logarithm.real):
         return 0j, 0j, np.inf
     slope, noise = 0j, 0.0
@@ -187,10 +189,13 @@ def _evaluate_determinant(f: Characteristic, point: complex) -> tuple[complex, c
 
 
 @kernel
-def _invert(matrix: Array) -> complex:
-    """Invert in place by Gauss-Jordan elimination with row pivoting, and return log det."""
+def _invert(matrix: Array, sizes: Array) -> complex:
+    """Invert in place by Gauss-Jordan elimination with row pivoting, and return log det.
+
+    The terms that elimination subtracts are added to `sizes`, since they round even where an entry was zero.
+    """
     size = len(matrix)
-    swaps = np.empty(size, np.int64)
+    swaps, origins = np.empty(size, np.int64), np.arange(size)
     logarithm, product = 0j, 1 + 0j
     for column in range(size):
         best = column
@@ -198,6 +203,7 @@ def _invert(matrix: Array) -> complex:
             if _modulus(matrix[row, column]) > _modulus(matrix[best, column]):
                 best = row
         swaps[column], pivot = best, matrix[best, column]
+        origins[column], origins[best] = origins[best], origins[column]
         if pivot == 0:
             return complex(-np.inf, 0)
         product *= pivot if best == column else -pivot
@@ -212,6 +218,8 @@ def _invert(matrix: Array) -> complex:
                 factor, matrix[row, column] = matrix[row, column], 0
                 for j in range(size):
                     matrix[row, j] -= factor * matrix[column, j]
+                for j in range(column + 1, size if row > column else 0):
+                    sizes[origins[row], j] += _modulus(factor) * _modulus(matrix[column, j])
     for column in range(size - 1, -1, -1):
         other = swaps[column]
         for row in range(size):
@@ -219,12 +227,17 @@ def _invert(matrix: Array) -> complex:
     return logarithm + np.log(product)
 
 
-def _invert_by_lapack(matrix: Array) -> complex:
+def _invert_by_lapack(matrix: Array, sizes: Array) -> complex:
     from scipy.linalg import lapack
 
     factors, swaps, failed = lapack.zgetrf(matrix.T)
     if failed:
         return complex(-np.inf, 0)
     logarithm = np.log(factors.diagonal()).sum() + 1j * np.pi * np.count_nonzero(swaps != np.arange(len(swaps)))
+    origins = np.arange(len(swaps))
+    for row, other in enumerate(swaps.tolist()):
+        origins[[row, other]] = origins[[other, row]]
+    moduli = np.abs(factors)
+    sizes.T[origins] += np.tril(moduli, -1) @ np.triu(moduli) / np.sqrt(len(swaps))
     matrix[:] = lapack.zgetri(factors, swaps, lwork=64 * len(swaps), overwrite_lu=True)[0].T
     return complex(logarithm)

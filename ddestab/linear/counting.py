@@ -16,7 +16,7 @@ from ddestab.linear.system import Linearizable, as_linear
 from ddestab.linear.winding import ARRIVED, BLOCKED, EXHAUSTED, closing_walk, count_right_of, walk
 
 LARGEST_BLOCK = 500
-_LARGEST_UNFACTORED = 24
+LARGEST_UNFACTORED = 24
 _MOST_DETOURS = 2000
 
 
@@ -52,7 +52,7 @@ def count_unstable(system: Linearizable, certify: bool = False) -> int:
 
 def count_system(matrices: Array, delays: Array) -> AxisCount:
     """Small systems are counted whole, so that the count also checks what was computed from their factors."""
-    if matrices.shape[1] <= _LARGEST_UNFACTORED:
+    if matrices.shape[1] <= LARGEST_UNFACTORED:
         return count_at_axis(of_matrices(matrices, delays))
     total = np.zeros(2, dtype=int)
     for block in split(matrices):

@@ -101,18 +101,25 @@ def _invariant_flag(generators: Array, attempt: int) -> tuple[Array, list[int]] 
     )
     values, vectors = np.linalg.eig(first + second @ third / np.sqrt(count))
     real_basis = vectors.real if np.isrealobj(values) else np.where(values.imag < 0, vectors.imag, vectors.real)
-    gaps = np.abs(values[:, None] - values)
-    repeated = gaps <= 1e-7 * np.abs(values).max()
     try:
-        coupling = np.abs(np.linalg.solve(real_basis, np.array([first, fourth]) @ real_basis)).max(axis=0)
+        inverse = np.linalg.inv(real_basis)
     except np.linalg.LinAlgError:
         return np.eye(size), [size]
+    # Rounding scatters a defective eigenvalue, and a cut between the pieces would pass them off as exact.
+    conditions = np.minimum(np.abs(inverse).sum(axis=1), 1e11)
+    blur = (1e-7 + 1e3 * EPS * np.minimum(conditions[:, None], conditions)) * max(
+        np.abs(values).max(), np.abs(first).max()
+    )
+    repeated = np.abs(values[:, None] - values) <= blur
+    coupling = np.abs(inverse @ np.array([first, fourth]) @ real_basis).max(axis=0)
     together = repeated | (values[:, None] == values.conj())
     groups = components(together | (coupling > _NEGLIGIBLE * coupling.max()))
     if len(groups) > 1:
         return np.linalg.qr(real_basis[:, np.concatenate(groups)])[0], [len(group) for group in groups]
     if np.count_nonzero(repeated) == size:
         return None
+    if conditions.max() > 1e5:
+        return (np.eye(size), [size]) if attempt < 2 else None
     return _copies(generators if count <= 4 else np.array([first, second, third, fourth]), values, vectors)
 
 
@@ -159,8 +166,10 @@ def _cut(block: Block, basis: Array, sizes: list[int]) -> list[Block]:
 def _rotated(matrices: Array, sizes: Array, basis: Array) -> tuple[Array, Array]:
     """The matrices and their sizes in an orthonormal basis, with entries that are mere rounding set to zero."""
     rotated = basis.T @ matrices @ basis
-    rotated[np.abs(rotated) <= 4 * EPS * sizes.max(axis=(-2, -1), keepdims=True)] = 0
-    return rotated, np.abs(basis).T @ sizes @ np.abs(basis)
+    largest = sizes.max(axis=(-2, -1), keepdims=True)
+    rotated[np.abs(rotated) <= 4 * EPS * largest] = 0
+    # The basis is exact only to rounding, which spreads the largest entry's error over all of them.
+    return rotated, np.maximum(np.abs(rotated), largest)
 
 
 def _probe(matrices: Array, largest: Array) -> Array:

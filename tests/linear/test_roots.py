@@ -94,6 +94,19 @@ def test_multiple_roots(system, value, multiplicity):
     assert len(result) == multiplicity * (2 if np.imag(value) else 1)
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("chained", [False, True])
+def test_hidden_repeated_defective_and_zero_roots(seed, chained):
+    generator = np.random.default_rng(seed)
+    a, b = [0, 1, 1, -1, -2], [0, 2, 2, 1, 0]
+    basis = generator.normal(size=(5, 5))
+    matrices = np.linalg.inv(basis) @ [np.diag(a) + chained * np.eye(5, k=1), np.diag(b)] @ basis
+    expected = [0, *np.concatenate([lambert_roots(a[k], b[k], 1, -0.9) for k in (1, 2, 3)])]
+    result = dd.roots(dd.LinearDDE(matrices, [0, 1]), right_of=-0.9)
+    assert_same_roots(result.values, expected, 1e-9)
+    assert result.unstable == 2
+
+
 def test_repeated_modes_have_independent_vectors():
     system = dd.LinearDDE([-np.eye(4), -1.5 * (1 - np.eye(4))], [0, 1])
     result = dd.roots(system, right_of=0)

@@ -34,7 +34,8 @@ def along_chains(f: Characteristic, line: float, expected: int) -> tuple[Array, 
             place = found
             while place and values[place - 1].imag > root.imag:
                 place -= 1
-            is_crowded = 0 < root.imag < 1e4 * error or _has_neighbour(values[:found], place, root, 1e4 * error)
+            room = 1e4 * error + 1e-7 * length
+            is_crowded = 0 < root.imag < room or _has_neighbour(values[:found], place, root, room)
             if root.real <= line or is_crowded:
                 continue
             for index in range(found, place, -1):

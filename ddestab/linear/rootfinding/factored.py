@@ -9,7 +9,7 @@ import numpy as np
 
 from ddestab.arrays import Array
 from ddestab.linear.characteristic import NOISE_LIMIT, Characteristic, of_matrices
-from ddestab.linear.counting import AxisCount
+from ddestab.linear.counting import LARGEST_UNFACTORED, AxisCount, count_at_axis
 from ddestab.linear.expansion import LARGEST_EXPANDED
 from ddestab.linear.factoring import Block
 from ddestab.linear.rootfinding.finder import MAX_ROOTS, Finder, Found, too_many
@@ -17,7 +17,6 @@ from ddestab.linear.rootfinding.subdivision import polished
 from ddestab.linear.system import LinearDDE
 
 DEFAULT_COUNT = 10
-_LARGEST_REPOLISHED = 24
 
 
 class Listing(NamedTuple):
@@ -57,7 +56,7 @@ def by_factors(linear: LinearDDE, line: float | None, wanted: int | None) -> Lis
     if not total:  # the abscissa is still owed
         parts = _rightmost(blocks, finders, 1, -math.inf)
 
-    whole = of_matrices(linear._stack, linear.delays) if 1 < linear.size <= _LARGEST_REPOLISHED else None
+    whole = of_matrices(linear._stack, linear.delays) if 1 < linear.size <= LARGEST_UNFACTORED else None
     columns = []
     for block, part in zip(blocks, parts, strict=True):
         if whole and block.size < len(block.states) and block.multiplicity == 1:
@@ -65,7 +64,7 @@ def by_factors(linear: LinearDDE, line: float | None, wanted: int | None) -> Lis
         values, errors = part.listed()
         columns += [(values, errors, np.full(len(values), block.index + copy)) for copy in range(block.multiplicity)]
     values, errors, factors = map(np.concatenate, zip(*columns, strict=True))
-    return Listing(values, errors, factors, _at_axis(blocks, finders))
+    return Listing(values, errors, factors, count_at_axis(whole) if whole else _at_axis(blocks, finders))
 
 
 def _unfactored(linear: LinearDDE, line: float) -> Listing | None:
@@ -128,7 +127,8 @@ def _characteristic(block: Block, delays: Array) -> Characteristic:
 
 def _repolished(whole: Characteristic, part: Found) -> Found:
     """Newton's method on the system's own matrices removes the rounding of the change of basis."""
-    values, errors = polished(whole, part.values, 1e3 * part.errors)
-    better = (errors <= 4 * part.errors) & (part.multiplicities == 1)
+    values, errors = polished(whole, part.values, 1e6 * part.errors)
+    # A root that two factors share is ill-conditioned in the whole, and better left as it is.
+    better = (errors <= 1e4 * part.errors) & (part.multiplicities == 1)
     values.imag[part.values.imag == 0] = 0
     return Found(np.where(better, values, part.values), np.where(better, errors, part.errors), part.multiplicities)

@@ -102,8 +102,8 @@ class Finder:
         """The line, then others ever further left in case a root lies on it."""
         line = line if self.longest else max(line, -root_radius(self.f, line))
         yield line
-        for power in range(-11, 0):
-            yield line - 1.37 * 10.0**power * self.length - 4.0 ** (power + 12) * EPS * abs(line)
+        for share in [*np.geomspace(1.37e-11, 0.137, 11).tolist(), 0.37, 0.93]:
+            yield line - share * self.length - min(share * 1e-3, 1e-8) * abs(line)
 
     def _counted(self, line: float) -> tuple[int, int]:
         if line not in self._counts:
@@ -115,7 +115,10 @@ class Finder:
     def at_axis(self) -> AxisCount:
         """The counts at the imaginary axis, from a search that has been made if that leaves no doubt."""
         line, found = self._latest
-        if line < -1e-6 * self.length and (np.abs(found.values.real) > found.errors / NOISE_LIMIT * 100).all():
+        if (
+            line < -1e-6 * self.length
+            and (np.abs(found.values.real) > found.errors / NOISE_LIMIT * 100 + 1e-10 * self.length).all()
+        ):
             return AxisCount(int(found.weights[found.values.real > 0].sum()), 0)
         status, count = self._counts.get(0.0, (BLOCKED, 0))
         return AxisCount(count, 0) if status == ARRIVED else count_at_axis(self.original)
@@ -230,8 +233,9 @@ class Finder:
         found = Found(values, errors, np.ones(len(values), dtype=int)).take(np.isfinite(errors) & (values.real > line))
         values, errors, _ = found = found.take(np.argsort(found.values.imag))
         # Two starts that end together may have found one root or a double one; subdivision decides.
-        is_alone = (np.abs(values[:, None] - values) <= 1e4 * (errors[:, None] + errors)).sum(axis=1) == 1
-        return found.take(is_alone & ((values.imag == 0) | (values.imag > 1e4 * errors)))
+        room = 1e4 * errors + 1e-7 * self.length
+        is_alone = (np.abs(values[:, None] - values) <= room[:, None] + room).sum(axis=1) == 1
+        return found.take(is_alone & ((values.imag == 0) | (values.imag > room)))
 
     def _upper_half(self, found: Found) -> Found | None:
         values, errors, multiplicities = found
