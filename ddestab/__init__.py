@@ -14,9 +14,13 @@ if TYPE_CHECKING:
     from ddestab.model.loading import load
     from ddestab.model.model import Model
     from ddestab.papers.registry import verify
+    from ddestab.simulation.attractors import attractors
+    from ddestab.simulation.lyapunov import lyapunov
+    from ddestab.simulation.simulate import simulate
     from ddestab.stability.charts.chart import chart
     from ddestab.stability.delays import critical_delays
     from ddestab.stability.locus import root_locus
+    from ddestab.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -32,6 +36,10 @@ _HOMES = {
     "nyquist": "linear.nyquist",
     "roots": "linear.roots",
     "root_locus": "stability.locus",
+    "simulate": "simulation.simulate",
+    "lyapunov": "simulation.lyapunov",
+    "attractors": "simulation.attractors",
+    "sweep": "sweeps.sweep",
     "verify": "papers.registry",
 }
 
@@ -44,13 +52,17 @@ __all__ = [
     "ModelError",
     "QuasiPolynomial",
     "UnsupportedError",
+    "attractors",
     "chart",
     "count_unstable",
     "critical_delays",
     "load",
+    "lyapunov",
     "nyquist",
     "root_locus",
     "roots",
+    "simulate",
+    "sweep",
     "verify",
 ]
 

@@ -23,6 +23,14 @@ class ConvergenceError(DDEStabError):
     """A computation did not converge, or failed its own check."""
 
 
+class SimulationError(ConvergenceError):
+    """An integration stopped at `time`. `solution` is the trajectory up to there."""
+
+    def __init__(self, message: str, time: float = math.nan, solution: Any = None) -> None:
+        super().__init__(message)
+        self.time, self.solution = time, solution
+
+
 class LimitError(DDEStabError):
     """The request exceeds a stated limit."""
 

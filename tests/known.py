@@ -98,3 +98,12 @@ def random_network(size, seed=0):
         return values[np.argsort(-np.nan_to_num(values.real, nan=-np.inf))][:count]
 
     return [-1.2 * sparse.eye_array(size), links], rightmost
+
+
+YANAGITA = {
+    "u1": "u1*(u1 - 0.01)*(1 - u1) - v1 + K/2*(u2 - u1)",
+    "v1": "0.001*u1",
+    "u2": "u2*(u2 - 0.01)*(1 - u2) - v2 + K/2*(u1 - u2)",
+    "v2": "0.001*u2",
+}
+LORENZ = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}

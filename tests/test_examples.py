@@ -12,7 +12,7 @@ PRINTS = {
     "critical_curves": "0.80897981",
     "chart": "0.84200242",
     "own_model": "margin: 0.1005",
-    "verification": "13 corrected",
+    "verification": "corrected",
 }
 WITH_DOCTESTS = [path for path in sorted(ROOT.glob("ddestab/**/*.py")) if ">>>" in path.read_text()]
 

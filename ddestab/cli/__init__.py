@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ddestab import __version__
-from ddestab.cli import inspection, papers, stability
+from ddestab.cli import inspection, papers, simulation, stability
 from ddestab.errors import ConvergenceError, DDEStabError
 
 app = typer.Typer(
@@ -28,6 +28,9 @@ for command in (
     stability.delays,
     stability.nyquist,
     stability.chart,
+    simulation.simulate,
+    simulation.lyapunov,
+    simulation.sweep,
     papers.verify,
 ):
     app.command()(command)

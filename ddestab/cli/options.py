@@ -21,6 +21,8 @@ Outputs = Annotated[
     list[Path] | None,
     typer.Option("--output", "-o", help="Write a .png, .svg, .pdf, .csv or .json file. May be repeated."),
 ]
+Workers = Annotated[int | None, typer.Option(help="The number of local processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
 def number(text: str, what: str) -> float:

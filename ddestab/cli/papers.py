@@ -8,7 +8,8 @@ import typer
 
 import ddestab
 from ddestab.cli.options import AsJson, Settings, settings
-from ddestab.cli.output import deliver, progress_bar
+from ddestab.cli.output import deliver
+from ddestab.progress import reporter
 
 
 def verify(
@@ -19,7 +20,7 @@ def verify(
 ) -> None:
     """Decide the claims of a paper by computation, and draw its figures."""
     parameters = settings(changes)
-    with progress_bar(f"Verifying {paper}") as progress:
+    with reporter(True, f"Verifying {paper}") as progress:
         found = ddestab.verify(paper, parameters=parameters, out=out, progress=progress)
 
     def describe() -> None:

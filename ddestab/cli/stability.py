@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import ddestab
-from ddestab.cli.options import AsJson, ModelName, Outputs, Settings, parameter_range, prepare
+from ddestab.cli.options import AsJson, ModelName, Outputs, Scheduler, Settings, Workers, parameter_range, prepare
 from ddestab.cli.output import deliver, print_table
 from ddestab.errors import ConvergenceError, ModelError
 
@@ -130,6 +130,8 @@ def chart(
     y: Annotated[str, typer.Option("--y", metavar="NAME=LOW:HIGH", help="The vertical axis.")],
     shape: Annotated[str, typer.Option(metavar="NYxNX", help="Grid points in y and in x.")] = "200x200",
     abscissa: Annotated[bool, typer.Option("--abscissa", help="Draw the spectral abscissa as a heat map.")] = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     changes: Settings = None,
     outputs: Outputs = None,
     as_json: AsJson = False,
@@ -139,7 +141,14 @@ def chart(
         raise ModelError(f"--shape takes two whole numbers such as 300x500, not {shape!r}")
     axes = parameter_range(x, "--x"), parameter_range(y, "--y")
     system = prepare(model, changes, outputs)
-    found = ddestab.chart(system, *axes, shape=(int(sides[1]), int(sides[2] or sides[1])), abscissa=abscissa)
+    found = ddestab.chart(
+        system,
+        *axes,
+        shape=(int(sides[1]), int(sides[2] or sides[1])),
+        abscissa=abscissa,
+        workers=workers,
+        scheduler=scheduler,
+    )
 
     def describe() -> None:
         print(f"Stable on {found.stable.mean():.1%} of the grid; at most {found.unstable.max()} unstable root(s).")

@@ -1,4 +1,4 @@
-"""SymPy expressions to straight-line Python, for NumPy arrays, mpmath numbers or intervals.
+"""SymPy expressions to straight-line Python, for NumPy arrays, mpmath numbers, intervals or machine code.
 
 The source is built from operators, our own symbols and a fixed set of function names, so no text of a
 model reaches it. Equal subexpressions are computed once.
@@ -6,7 +6,9 @@ model reaches it. Equal subexpressions are computed once.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from ddestab.errors import UnsupportedError
+from ddestab.kernels import native_function
 from ddestab.model.functions import Expr
 from ddestab.model.intervals import interval_functions
 
@@ -25,15 +28,21 @@ _TERMS_PER_LINE = 16  # Python's compiler recurses once for each operator in a l
 class Program:
     """Assignments that compute expressions from `t`, `x[i]`, `d[i]` and `p[i]`."""
 
-    def __init__(self, expressions: Sequence[Expr], exact: bool = False) -> None:
+    def __init__(
+        self, expressions: Sequence[Expr], exact: bool = False, inlined: Mapping[str, str] | None = None
+    ) -> None:
         self.lines: list[str] = []
-        self._exact = exact
+        self._exact, self._inlined = exact, inlined or {}
         self._names: dict[Expr, str] = {}
         self.outputs = [self._name(sp.S(expression)) for expression in expressions]
 
     def _assign(self, code: str) -> str:
         self.lines.append(f"v{len(self.lines)} = {code}")
         return f"v{len(self.lines) - 1}"
+
+    def _call(self, function: str, *arguments: str) -> str:
+        template = self._inlined.get(function)
+        return self._assign(template.format(*arguments) if template else f"{function}({', '.join(arguments)})")
 
     def _name(self, value: Expr) -> str:
         if value not in self._names:
@@ -60,7 +69,7 @@ class Program:
         function = type(value).__name__
         if function not in _numpy_functions():
             raise UnsupportedError(f"the function {function} is not supported")
-        return self._assign(f"{function}({', '.join(map(self._name, value.args))})")
+        return self._call(function, *map(self._name, value.args))
 
     def _joined(self, operator: str, parts: Sequence[Expr]) -> str:
         names = [self._name(part) for part in parts] or [self._name(sp.S.One)]
@@ -75,14 +84,14 @@ class Program:
         if not below:
             return numerator
         denominator = self._joined(" * ", [part.base**-part.exp for part in below])
-        return self._assign(f"divide({numerator}, {denominator})")
+        return self._call("divide", numerator, denominator)
 
     def _power(self, base: Expr, exponent: Expr) -> str:
         if exponent is sp.S.Half:
             return self._assign(f"sqrt({self._name(base)})")
         if exponent.is_Integer and 0 < exponent <= 4:
             return self._joined(" * ", [base] * int(exponent))
-        return self._assign(f"power({self._name(base)}, {self._name(exponent)})")
+        return self._call("power", self._name(base), self._name(exponent))
 
 
 def evaluator(expressions: Sequence[Expr], backend: str = "numpy") -> Evaluator:
@@ -92,6 +101,30 @@ def evaluator(expressions: Sequence[Expr], backend: str = "numpy") -> Evaluator:
     namespace = dict(_BACKENDS[backend]())
     exec("def evaluate(t, x, d, p):\n    " + "\n    ".join(body), namespace)
     return namespace["evaluate"]
+
+
+_INLINED = {
+    "divide": "{} / {}",
+    "power": "{} ** {}",
+    "cot": "1.0 / tan({})",
+    "absolute": "abs({})",
+    "heav": "1.0 * ({} >= 0)",
+    "iszero": "1.0 * ({} == 0)",
+    "sign": "1.0 * ({0} > 0) - ({0} < 0)",
+    "choose": "{1} if {0} != 0 else {2}",
+    "maximum": "{1} if {1} > {0} else {0}",
+    "minimum": "{1} if {1} < {0} else {0}",
+}
+
+
+def machine_code(expressions: Sequence[Expr]) -> Any:
+    """A native function (t, x, d, p, out). Its name is a hash of its text, which is its key in the disk cache."""
+    program = Program(expressions, inlined=_INLINED)
+    body = "\n    ".join([*program.lines, *(f"out[{i}] = {name}" for i, name in enumerate(program.outputs)), "return"])
+    name = "formulas_" + hashlib.sha256(body.encode()).hexdigest()[:32]
+    namespace = {**vars(math), "flr": np.floor, "__name__": __name__}
+    exec(compile(f"def {name}(t, x, d, p, out):\n    {body}", __file__, "exec"), namespace)
+    return native_function(namespace[name])
 
 
 @cache

@@ -1,8 +1,17 @@
 """A model as its author wrote it: names, and the text of each expression."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ddestab.model.syntax import Source
+
+
+class ResetText(NamedTuple):
+    """When `condition` passes zero in `direction` (0 for either), each named state or parameter gets a new value."""
+
+    condition: Source
+    direction: int
+    assignments: list[tuple[str, Source]]
 
 
 @dataclass
@@ -17,6 +26,7 @@ class Definition:
     auxiliaries: dict[str, Source] = field(default_factory=dict)
     starts: dict[str, Source] = field(default_factory=dict)
     histories: dict[str, Source] = field(default_factory=dict)
+    resets: list[ResetText] = field(default_factory=list)
     options: dict[str, str] = field(default_factory=dict)
     description: str = ""
 
@@ -24,10 +34,19 @@ class Definition:
         """The spelling under which `name` is looked up."""
         return name.lower() if self.fold_case else name
 
+    def essence(self) -> list[str]:
+        """All that decides the solutions but the parameters' values, in a form that spacing does not change."""
+        starts = [f"{name}(0)={value.text}" for name, value in self.starts.items()]
+        histories = [f"{name}(t)={value.text}" for name, value in self.histories.items()]
+        return [line.replace(" ", "") for line in self.texts() + starts + histories]
+
     def texts(self) -> list[str]:
         """The functions, quantities and equations, one to a line."""
         lines = [f"{name}({', '.join(args)}) = {body.text}" for name, (args, body) in self.functions.items()]
         lines += [f"{name} = {body.text}" for name, body in self.quantities.items()]
         lines += [f"{name}' = {body.text}" for name, body in self.equations.items()]
         lines += [f"aux {name} = {body.text}" for name, body in self.auxiliaries.items()]
+        for condition, direction, assignments in self.resets:
+            changes = ";".join(f"{name}={value.text}" for name, value in assignments)
+            lines.append(f"global {direction} {condition.text} {{{changes}}}")
         return [" ".join(line.split()) for line in lines]

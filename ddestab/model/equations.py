@@ -13,11 +13,11 @@ import sympy as sp
 
 from ddestab.arrays import Array
 from ddestab.errors import ModelError, unknown_name
-from ddestab.model.definition import Definition
+from ddestab.model.definition import Definition, ResetText
 from ddestab.model.formulas import Formulas
 from ddestab.model.functions import Expr, NonSmooth, absolute
 from ddestab.model.syntax import Source
-from ddestab.model.translation import TIME, Translator
+from ddestab.model.translation import TIME, Translator, symbols
 
 
 class Derivatives(NamedTuple):
@@ -31,11 +31,72 @@ class Derivatives(NamedTuple):
     formulas: Formulas
 
 
-class Equations:
+class Reset(NamedTuple):
+    """`targets` number the states and then the parameters, and `values` are what they become."""
+
+    condition: Expr
+    direction: int
+    targets: list[int]
+    values: Formulas
+
+
+class Dynamics:
     """x' = f(t, x, d, p), where tap d[k] is state `tap_states[k]` at delay number `tap_delays[k]`.
 
     Delay 0 is the present, so `delays` starts with zero.
     """
+
+    resets: Sequence[Reset] = ()
+
+    def __init__(self, rates: Sequence[Expr], taps: Sequence[tuple[int, Expr]]) -> None:
+        self.size, self.rhs = len(rates), Formulas(rates)
+        delays = {delay: index for index, delay in enumerate(dict.fromkeys([sp.S.Zero, *(d for _, d in taps)]))}
+        self.delays = Formulas(list(delays))
+        self.tap_states = np.array([state for state, _ in taps], dtype=int)
+        self.tap_delays = np.array([delays[delay] for _, delay in taps], dtype=int)
+        self.variables = symbols("x", self.size) + symbols("d", len(taps))
+        self.variable_states = np.concatenate([np.arange(self.size), self.tap_states])
+        self.variable_delays = np.concatenate([np.zeros(self.size, dtype=int), self.tap_delays])
+        self._derivatives = {0: Derivatives(np.arange(self.size)[:, None], self.rhs)}
+
+    def derivatives(self, order: int) -> Derivatives:
+        """Every nonzero derivative of this order, with mixed ones listed in each of their orders."""
+        if order not in self._derivatives:
+            self._derivatives[order] = differentiate(self.derivatives(order - 1), self.variables)
+        return self._derivatives[order]
+
+    @cached_property
+    def rhs_symbols(self) -> frozenset[Expr]:
+        return frozenset().union(*(expression.free_symbols for expression in self.rhs.expressions))
+
+    @cached_property
+    def has_variable_delays(self) -> bool:
+        return any(delay.free_symbols & {TIME, *self.variables} for delay in self.delays.expressions)
+
+    @cached_property
+    def non_smooth_parts(self) -> list[Expr]:
+        return sorted(
+            set().union(
+                *(expression.atoms(NonSmooth) for expression in self.rhs.expressions + self.delays.expressions)
+            ),
+            key=str,
+        )
+
+    @cached_property
+    def switches(self) -> Formulas:
+        """Functions of the state that are zero wherever the right-hand side has a kink or a jump."""
+        switches = dict.fromkeys(part.switch() for part in self.non_smooth_parts)
+        return Formulas([switch for switch in switches if switch.free_symbols & set(self.variables)])
+
+    @cached_property
+    def time_switches(self) -> Formulas:
+        """The same for kinks and jumps that come at set times."""
+        switches = dict.fromkeys(part.switch() for part in self.non_smooth_parts)
+        return Formulas([s for s in switches if s.has(TIME) and not s.free_symbols & set(self.variables)])
+
+
+class Equations(Dynamics):
+    """The dynamics of a Definition, with its names, start values and outputs."""
 
     def __init__(self, definition: Definition) -> None:
         if not definition.equations:
@@ -43,28 +104,49 @@ class Equations:
         self.definition = definition
         self.states = tuple(definition.equations)
         self.parameters = tuple(definition.parameters)
-        translator = Translator(definition)
-        self.state_symbols, self.parameter_symbols = translator.states, translator.parameters
-        self.rhs = Formulas([translator.translate(source) for source in definition.equations.values()])
-        self.auxiliaries = Formulas([translator.translate(text) for text in definition.auxiliaries.values()])
-        self.starts = self._for_each_state(definition.starts, translator)
-        self.histories = self._for_each_state(definition.histories, translator)
+        self._translator = translator = Translator(definition)
+        self.parameter_symbols = translator.parameters
+        rates = [translator.translate(source) for source in definition.equations.values()]
+        self.auxiliaries = {
+            definition.key(name): translator.translate(text) for name, text in definition.auxiliaries.items()
+        }
+        self.resets = [self._reset(text) for text in definition.resets]
+        self.starts = self.for_each_state(definition.starts)
+        self.histories = self.for_each_state(definition.histories)
         translator.check_unused()
+        super().__init__(rates, list(translator.taps))
 
-        delays = list(dict.fromkeys([sp.S.Zero, *(delay for _, delay in translator.taps)]))
-        self.delays = Formulas(delays)
-        self.tap_symbols = tuple(translator.taps.values())
-        self.tap_states = np.array([state for state, _ in translator.taps], dtype=int)
-        self.tap_delays = np.array([delays.index(delay) for _, delay in translator.taps], dtype=int)
-        self.variables = self.state_symbols + self.tap_symbols
-        self.variable_states = np.concatenate([np.arange(len(self.states)), self.tap_states])
-        self.variable_delays = np.concatenate([np.zeros(len(self.states), dtype=int), self.tap_delays])
-        self._derivatives = {0: Derivatives(np.arange(len(self.states))[:, None], self.rhs)}
+    def expression(self, text: str) -> Expr:
+        """An aux output by its name, or any expression in the model's names."""
+        if not isinstance(text, str):
+            raise ModelError(f"expected the name of a variable, or an expression, not {text!r}")
+        if (known := self.auxiliaries.get(self.definition.key(text))) is not None:
+            return known
+        value = self._translator.translate(Source(text, repr(text)))
+        if not value.free_symbols <= {TIME, *self.variables, *self.parameter_symbols}:
+            raise ModelError(f"{text!r} uses a delayed value that the model does not; add it as an aux output")
+        return value
+
+    def _reset(self, text: ResetText) -> Reset:
+        """As in XPPAUT, a formula sees the states assigned before it, but the parameters as they were."""
+        translator, names = self._translator, [*self.states, *self.parameters]
+        values: dict[int, Expr] = {}
+        for name, source in text.assignments:
+            if (
+                target := {self.definition.key(n): i for i, n in enumerate(names)}.get(self.definition.key(name))
+            ) is None:
+                raise source.error(unknown_name("state or parameter", name, names))
+            earlier = {symbol: values[i] for i, symbol in enumerate(translator.states) if i in values}
+            values[target] = translator.translate(source).xreplace(earlier)
+        return Reset(
+            translator.translate(text.condition), text.direction, list(values), Formulas(list(values.values()))
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (pickle.dumps(self.definition),)
 
-    def _for_each_state(self, sources: Mapping[str, Source], translator: Translator) -> Formulas:
+    def for_each_state(self, sources: Mapping[str, Source]) -> Formulas:
+        """Functions of time and the parameters, zero for the states that have none."""
         values = [sp.S.Zero] * len(self.states)
         allowed = {TIME, *self.parameter_symbols}
         for name, source in sources.items():
@@ -72,7 +154,7 @@ class Equations:
                 index = self.state_index(name)
             except ModelError as error:
                 raise source.error(str(error)) from None
-            values[index] = translator.translate(source)
+            values[index] = self._translator.translate(source)
             if not values[index].free_symbols <= allowed:
                 raise source.error(f"the start value and history of {name} may use only t and parameters")
         return Formulas(values)
@@ -97,26 +179,9 @@ class Equations:
         }
 
     @cached_property
-    def rhs_symbols(self) -> frozenset[Expr]:
-        return frozenset().union(*(expression.free_symbols for expression in self.rhs.expressions))
-
-    @cached_property
     def term_sizes(self) -> Formulas:
         """The right-hand side with no cancellation, which is the scale of its rounding error."""
         return Formulas([_without_cancellation(expression) for expression in self.rhs.expressions])
-
-    @cached_property
-    def switches(self) -> Formulas:
-        """Functions of the state that are zero wherever the right-hand side has a kink or a jump."""
-        parts = set().union(*(expression.atoms(NonSmooth) for expression in self.rhs.expressions))
-        switches = {part.switch() for part in parts}
-        return Formulas([switch for switch in switches if switch.free_symbols & set(self.variables)])
-
-    def derivatives(self, order: int) -> Derivatives:
-        """Every nonzero derivative of this order, with mixed ones listed in each of their orders."""
-        if order not in self._derivatives:
-            self._derivatives[order] = differentiate(self.derivatives(order - 1), self.variables)
-        return self._derivatives[order]
 
     @cached_property
     def parameter_derivatives(self) -> Derivatives:

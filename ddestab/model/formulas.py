@@ -10,7 +10,7 @@ import numpy as np
 from mpmath import mp
 
 from ddestab.arrays import Array
-from ddestab.model.codegen import Evaluator, evaluator
+from ddestab.model.codegen import Evaluator, evaluator, machine_code
 from ddestab.model.functions import Expr
 
 _MOST_RESCUES = 2000
@@ -35,6 +35,15 @@ class Formulas:
     def enclosing(self) -> Evaluator:
         """The same functions on mpmath's intervals."""
         return evaluator(self.expressions, "interval")
+
+    @cached_property
+    def _native(self) -> Any:
+        return machine_code(self.expressions)
+
+    @property
+    def address(self) -> int:
+        """Where the same functions are as machine code, which lives as long as this object."""
+        return int(self._native.address) if self.expressions else 0
 
     def __call__(self, x: Array, d: Array, p: Array, t: Any = 0.0, rescue: bool = False) -> Array:
         """Values with shape (points, expressions), from arguments with one row for each point.

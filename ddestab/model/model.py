@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 
 from ddestab.arrays import Array, frozen, real_array
-from ddestab.errors import ModelError, UnsupportedError, finite_number
+from ddestab.errors import ModelError, UnsupportedError, ascending_pair, finite_number
 from ddestab.linear.system import LinearDDE
 from ddestab.model import steady
-from ddestab.model.definition import Definition
+from ddestab.model.definition import Definition, ResetText
 from ddestab.model.equations import Equations
 from ddestab.model.from_sympy import to_text
 from ddestab.model.precise import linearize_exactly
@@ -28,6 +28,7 @@ class Model:
 
     `equations` maps each state to its rate of change, as text or a SymPy expression, with
     `delay(x, tau)` for x(t - tau). `initial` is a constant history, zero where it is not given.
+    Each of `resets` is (condition, direction, {name: new value}), and acts when the condition passes zero.
 
     >>> model = Model({"x": "-k*delay(x, tau)"}, parameters={"k": 1, "tau": 1}, initial={"x": 0.1})
     >>> model.with_parameters(tau=2).linearize().delays
@@ -45,11 +46,12 @@ class Model:
         parameters: Mapping[Any, float] | None = None,
         initial: Mapping[Any, float] | None = None,
         *,
+        resets: Sequence[tuple[Any, int, Mapping[Any, Any]]] = (),
         name: str = "model",
     ) -> None:
         definition = Definition()
         for state, value in _named(equations, "equations").items():
-            definition.equations[state] = _source(value, f"the equation for {state}")
+            definition.equations[state] = as_source(value, f"the equation for {state}")
         for parameter, value in _named(parameters, "parameters").items():
             if parameter in definition.equations:
                 raise ModelError(f"{parameter} is both a state and a parameter")
@@ -57,6 +59,7 @@ class Model:
         for state, value in _named(initial, "initial").items():
             start = Source(repr(finite_number(value, f"the initial value of {state}")), "initial")
             definition.starts[state] = definition.histories[state] = start
+        definition.resets = [_reset(reset) for reset in resets]
         self.__setstate__((Equations(definition), list(definition.parameters.values()), name))
 
     @classmethod
@@ -125,6 +128,29 @@ class Model:
         names = [plain_text(delay, equations) for delay in equations.delays.expressions]
         return LinearDDE(matrices, delays)._derived_from(exact_form, frozen(state), names)
 
+    def _box(self, given: Any, reach: float) -> tuple[Array, Array]:
+        """Lower and upper bounds from a (low, high) pair for all states, one for each, or a mapping for some."""
+        centre = self._state_vector()
+        bounds: list[Any] = list(
+            zip(
+                centre - reach * np.maximum(np.abs(centre), 1),
+                centre + reach * np.maximum(np.abs(centre), 1),
+                strict=True,
+            )
+        )
+        if isinstance(given, Mapping):
+            for name, pair in given.items():
+                bounds[self._equations.state_index(name)] = pair
+        elif given is not None:
+            pairs = real_array(given, "box")
+            if pairs.shape not in ((2,), (len(centre), 2)):
+                raise ModelError(
+                    f"box must be (low, high), one such pair for each of the {len(centre)} states, or a dict"
+                )
+            bounds = list(np.broadcast_to(pairs, (len(centre), 2)))
+        low, high = np.array([ascending_pair(pair, name) for pair, name in zip(bounds, self.states, strict=True)]).T
+        return low, high
+
     def _state_vector(self, given: Any = None, what: str = "at") -> Array:
         given = getattr(given, "state", given)
         if given is None or isinstance(given, Mapping):
@@ -161,7 +187,14 @@ def _named(mapping: Mapping[Any, Any] | None, what: str) -> dict[str, Any]:
     return named
 
 
-def _source(value: Any, origin: str) -> Source:
+def _reset(given: Any) -> ResetText:
+    if not isinstance(given, tuple | list) or len(given) != 3 or given[1] not in (-1, 0, 1):
+        raise ModelError(f"a reset is (condition, direction 1, -1 or 0, {{name: new value}}), not {given!r}")
+    changes = [(name, as_source(value, f"the reset of {name}")) for name, value in _named(given[2], "a reset").items()]
+    return ResetText(as_source(given[0], "the condition of a reset"), int(given[1]), changes)
+
+
+def as_source(value: Any, origin: str) -> Source:
     if isinstance(value, str):
         return Source(value, origin)
     if isinstance(value, sp.Basic):

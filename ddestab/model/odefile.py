@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from ddestab.errors import UnsupportedError
-from ddestab.model.definition import Definition
+from ddestab.model.definition import Definition, ResetText
 from ddestab.model.syntax import NAME, NUMBER, Source
 
 _EQUATION = re.compile(rf"(?:({NAME})\s*'|d({NAME})\s*/\s*dt)\s*=", re.IGNORECASE)
@@ -16,6 +16,7 @@ _FUNCTION = re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)\s*=")
 _QUANTITY = re.compile(rf"!?\s*({NAME})\s*=")
 _KEYWORD = re.compile(r"([A-Za-z]+)\s+(?![\s='(])")
 _ITEM = re.compile(rf"({NAME})(?:\s*=\s*([^\s,]*))?")
+_RESET = re.compile(r"([+-]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}")
 _SEPARATOR = re.compile(r"[\s,]*")
 
 _OUT_OF_SCOPE = {
@@ -23,7 +24,6 @@ _OUT_OF_SCOPE = {
     "markov": "a Markov chain (markov)",
     "volterra": "a Volterra equation (volterra)",
     "table": "a table (table)",
-    "global": "a reset (global)",
     "special": "a special right-hand side (special)",
     "solve": "an algebraic equation (solve)",
     "export": "an external library (export)",
@@ -88,11 +88,13 @@ class _Reader:
             if not (match := _QUANTITY.match(rest.text)):
                 raise rest.error("syntax error: expected aux name=formula")
             definition.auxiliaries[match[1]] = rest.part(match.end())
+        elif "global".startswith(word):
+            definition.resets.append(_reset(rest))
         else:
             for keyword, feature in _OUT_OF_SCOPE.items():
                 if keyword.startswith(word):
                     raise line.error(f"{feature} is not supported", kind=UnsupportedError)
-            raise line.error(f"syntax error: unknown keyword {word!r}; expected par, init, number or aux")
+            raise line.error(f"syntax error: unknown keyword {word!r}; expected par, init, number, aux or global")
 
     def declare(self, name: str, place: Source) -> str:
         if name.lower() in ("t", "pi"):
@@ -101,6 +103,18 @@ class _Reader:
             raise place.error(f"{name} is already defined on line {earlier.line} (letter case does not count)")
         self.declared[name.lower()] = place
         return name
+
+
+def _reset(source: Source) -> ResetText:
+    if not (match := _RESET.fullmatch(source.text)):
+        raise source.error("syntax error: expected global sign condition {name=formula; ...}, with sign 1, -1 or 0")
+    assignments = []
+    for piece in re.finditer(r"[^;\s][^;]*", match[4]):
+        statement = source.part(match.start(4) + piece.start(), match.start(4) + piece.end())
+        if not (target := _QUANTITY.match(statement.text)):
+            raise statement.error("syntax error: expected name=formula")
+        assignments.append((target[1], statement.part(target.end())))
+    return ResetText(source.part(*match.span(2 if match[2] else 3)), int(match[1]), assignments)
 
 
 def _items(source: Source) -> Iterator[tuple[str, Source]]:

@@ -76,12 +76,12 @@ class Plane:
     def regions(self, witnesses: Array) -> None:
         """Shade from (x, y, count) rows. The curves bound the shading, so a coarse grid shows no steps."""
         place, counts = self._pixels(witnesses[:, 0], witnesses[:, 1]), witnesses[:, 2].astype(int)
-        image = np.full(self.inked.shape, -9)
+        image = np.full(self.inked.shape, -9, dtype=np.int32)
         image[place] = counts
         image = _filled(image, image != -9)
         inside = ~ndimage.binary_dilation(self.inked)[place]
         owners, counts, total = self.components[place][inside], counts[inside], self.components.max() + 1
-        low, high = np.full(total, counts.max(initial=0) + 1), np.full(total, -9)
+        low, high = np.full(total, counts.max(initial=0) + 1, dtype=np.int32), np.full(total, -9, dtype=np.int32)
         np.minimum.at(low, owners, counts)
         np.maximum.at(high, owners, counts)
         self.counts = _filled(np.where((low == high)[self.components], low[self.components], image), ~self.inked)
@@ -162,11 +162,13 @@ class Plane:
     def _number_regions(self, taken: Array) -> list[tuple[int, int]]:
         assert self.counts is not None
         edges = (np.roll(self.counts, 1, 0) != self.counts) | (np.roll(self.counts, 1, 1) != self.counts)
-        room = ndimage.distance_transform_edt(~(taken | edges))
-        regions, total = ndimage.label(~(taken | edges))
+        is_free = ~ndimage.binary_dilation(taken | edges, np.ones((3, 3)))[::3, ::3]  # a third is fine enough
+        room = 3 * ndimage.distance_transform_edt(is_free)
+        regions, total = ndimage.label(is_free)
         placed = []
-        for spot in ndimage.maximum_position(room, regions, range(1, total + 1)):
-            if self.counts[spot] > 0 and room[spot] >= 9 + 3 * len(str(self.counts[spot])):
+        for row, column in ndimage.maximum_position(room, regions, range(1, total + 1)):
+            spot = (3 * row, 3 * column)
+            if self.counts[spot] > 0 and room[row, column] >= 8 + 3 * len(str(self.counts[spot])):
                 x, y = self._place(*spot)
                 self.ax.text(x, y, str(self.counts[spot]), color=style.GREY, fontsize=9, ha="center", va="center")
                 placed.append(spot)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,3 +52,34 @@ def draw_statuses(ax: Axes, statuses: Mapping[str, str], kinds: Sequence[str]) -
     ax.set_yticks(range(len(statuses)), statuses, fontsize=8.5)
     ax.set(xlim=(-0.5, len(kinds) - 0.5), ylim=(len(statuses) - 0.4, -0.6))
     ax.grid(axis="y", color="#E8E8E8")
+
+
+def draw_series(ax: Axes, times: Array, series: Mapping[str, Array], dots: bool = False) -> None:
+    """Named quantities against time."""
+    is_crowded = max((np.count_nonzero(np.diff(np.sign(np.diff(v)))) for v in series.values()), default=0) > 120
+    for index, (name, values) in enumerate(series.items()):
+        look: dict[str, Any] = {
+            "linestyle": style.dashes(0 if is_crowded else index),
+            "linewidth": 0.6 if is_crowded else 1.2,
+        }
+        look = {"linestyle": "", "marker": style.marker(index), "markersize": 2.5} if dots else look
+        ax.plot(times, values, color=style.colour(index), label=label(name), **look)
+    ax.set_xlabel("$t$")
+    ax.margins(x=0.01 * dots)
+    if len(series) == 1:
+        ax.set_ylabel(label(next(iter(series))))
+    else:
+        style.legend_above(ax, columns=8)
+
+
+def draw_portrait(ax: Axes, orbits: Sequence[tuple[str, Array]], names: Sequence[str]) -> None:
+    """Named sets of points (states by times) in the first two states, or in the only one and its change."""
+    for index, (name, points) in enumerate(orbits):
+        x, y = points[:2] if len(points) > 1 else (points[0], np.append(np.diff(points[0]), 0))
+        look: dict[str, Any] = (
+            {"linestyle": style.dashes(index)} if name == "cycle" else {"linestyle": "", "marker": ".", "markersize": 1}
+        )
+        look |= {"marker": style.marker(index), "markersize": 6} if len(x) == 1 else {}
+        ax.plot(x, y, color=style.colour(index), label=name, **look)
+    ax.set(xlabel=label(names[0]), ylabel=label(names[1]) if len(names) > 1 else "change between samples")
+    style.legend_above(ax, columns=4)

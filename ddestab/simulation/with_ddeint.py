@@ -36,4 +36,4 @@ def solve_with_ddeint(model: Model, history: Callable[[float], Array], times: Ar
             taps[0, mine] = state(past, t - delays[number])[equations.tap_states[mine]]
         return equations.rhs(present, taps, parameters, t)[0]
 
-    return np.array(ddeint(rate, history, times)).reshape(len(times), -1).T
+    return np.array(ddeint(rate, lambda t: history(t).squeeze()[()], times)).reshape(len(times), -1).T

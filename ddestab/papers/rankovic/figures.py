@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ import numpy as np
 from ddestab.linear.nyquist import nyquist
 from ddestab.linear.roots import roots
 from ddestab.papers.rankovic import printed
+from ddestab.papers.rankovic.long_runs import LongRun, long_runs
 from ddestab.papers.rankovic.study import Study
 from ddestab.papers.rankovic.time_domain import Run, runs
 from ddestab.stability.charts.chart import chart
@@ -44,12 +45,37 @@ def write_figures(study: Study, folder: Path) -> Iterator[Path]:
     for name, result in results.items():
         result.save(folder / name)
         yield folder / name
-    if found := runs(study):
-        write_atomically(folder / "time-series.png", render(lambda figure: _draw_runs(figure, found), ".png", (7.2, 5)))
-        yield folder / "time-series.png"
+    drawings = {
+        "time-series.png": partial(_draw_runs, runs(study)),
+        "long-runs.png": partial(_draw_long_runs, long_runs(study)),
+    }
+    for name, draw in drawings.items() if runs(study) else ():
+        write_atomically(folder / name, render(draw, ".png", (7.2, 5)))
+        yield folder / name
 
 
-def _draw_runs(figure: Figure, found: list[Run]) -> None:
+def _draw_long_runs(found: list[LongRun], figure: Figure) -> None:
+    from ddestab.plotting import style
+
+    for ax, (short, solution) in zip(figure.subplots(2, 2).flat, found, strict=True):
+        envelope = np.abs(solution["x1"][1:]).reshape(100, -1).max(axis=1)
+        times = solution.t[1:].reshape(100, -1).mean(axis=1)
+        ax.semilogy(times, envelope, color=style.BLUE, label="the full equations")
+        linear = envelope[10] * np.exp(short.predicted.real * (times - times[10]))
+        ax.semilogy(
+            times,
+            linear,
+            color=style.INK,
+            linestyle=style.dashes(1),
+            linewidth=0.8,
+            label="the rightmost root of the mode",
+        )
+        ax.set(xlabel="$t$", ylabel="envelope of $|x_1|$", ylim=(None, 5 * envelope.max()))
+        ax.set_title(rf"$\tau = {short.case.model.parameters['tau']:g}$")
+    figure.legend(handles=ax.lines[:2], loc="outside upper center", ncols=2)
+
+
+def _draw_runs(found: list[Run], figure: Figure) -> None:
     from ddestab.plotting import style
 
     for ax, run in zip(figure.subplots(2, 2).flat, found, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from ddestab.arrays import Array
 from ddestab.linear.characteristic import of_matrices
 from ddestab.linear.rootfinding.finder import Finder
-from ddestab.stability.charts.cells import follow_rightmost
+from ddestab.stability.charts.cells import Cells, follow_rightmost
 from ddestab.stability.charts.field import Field
 
 
@@ -15,15 +15,18 @@ def abscissas(field: Field) -> Array:
     """The largest real part of any root, with the shape of the field; NaN where there is no equilibrium."""
     order = np.arange(len(field.nodes)).reshape(field.shape)
     order[1::2] = order[1::2, ::-1].copy()  # to and fro, so that each cell follows a neighbour
-    result = np.full(len(field.nodes), np.nan)
-    for nodes in (order.ravel()[rows] for rows in field.batches(order.size)):
-        exists, stacks = field.cells(field.states[nodes], field.node_parameters[nodes])
-        for cells in stacks:
-            values, index = np.empty(len(cells.delays)), 0
-            while index < len(values):
-                f = of_matrices(-cells.coefficients[index, :, 0], cells.delays[index], cells.sizes[index, :, 0])
-                found = Finder(f).rightmost(1).values
-                values[index] = found.real.max()
-                index = follow_rightmost(cells, index + 1, found[found.real.argmax()], values)
-            result[nodes[exists]] = np.fmax(result[nodes[exists]], values)
+    nodes, result = order.ravel(), np.empty(order.size)
+    result[nodes] = field.over_cells(_abscissas, 1, field.states[nodes], field.node_parameters[nodes], False)[0].max(
+        axis=0
+    )
     return result.reshape(field.shape)
+
+
+def _abscissas(cells: Cells) -> Array:
+    values, index = np.empty(len(cells.delays)), 0
+    while index < len(values):
+        f = of_matrices(-cells.coefficients[index, :, 0], cells.delays[index], cells.sizes[index, :, 0])
+        found = Finder(f).rightmost(1).values
+        values[index] = found.real.max()
+        index = follow_rightmost(cells, index + 1, found[found.real.argmax()], values)
+    return values

@@ -17,6 +17,7 @@ from ddestab.stability.charts.field import Field
 from ddestab.stability.charts.general import general_chart
 from ddestab.stability.charts.result import Axis, Chart
 from ddestab.stability.dependence import delay_parameters, ray_of_model
+from ddestab.sweeps.pool import Pool
 
 MAX_CELLS = 25_000_000
 MAX_SIDE = 100_000
@@ -29,12 +30,15 @@ def chart(
     shape: tuple[int, int] = (200, 200),
     *,
     abscissa: bool = False,
+    workers: int | None = 1,
+    scheduler: Any = None,
 ) -> Chart:
     """The number of unstable roots over a plane of two parameters, and the curves on which it changes.
 
     `x` and `y` are (parameter, low, high). `shape` is that of `unstable`: (points in y, points in x).
     The equilibrium is the one at the model's own parameter values, followed across the plane. With `abscissa`,
-    the result also holds the spectral abscissa of every cell and draws it as a heat map.
+    the result also holds the spectral abscissa of every cell and draws it as a heat map. `workers` and
+    `scheduler` are as for `sweep`, and share out the counts and abscissas of large charts.
 
     >>> from ddestab import load
     >>> chart(load("hutchinson"), x=("tau", 0, 3), y=("r", 1, 2), shape=(2, 4)).unstable
@@ -60,13 +64,14 @@ def chart(
     steady.require_constant_delays(model._equations, corners)
     steady.delay_values(model._equations, corners)
 
-    if multiples := _pure_delay(model, across, upward):
-        result = chart_along_delay(model, across, upward, *multiples)
-    elif multiples := _pure_delay(model, upward, across):
-        result = chart_along_delay(model, upward, across, *multiples)._transposed()
-    else:
-        result = general_chart(model, across, upward)
-    return replace(result, abscissa=abscissas(Field(model, [upward, across]))) if abscissa else result
+    with Pool(workers, scheduler) as pool:
+        if multiples := _pure_delay(model, across, upward):
+            result = chart_along_delay(model, across, upward, *multiples)
+        elif multiples := _pure_delay(model, upward, across):
+            result = chart_along_delay(model, upward, across, *multiples)._transposed()
+        else:
+            result = general_chart(model, across, upward, pool)
+        return replace(result, abscissa=abscissas(Field(model, [upward, across], pool))) if abscissa else result
 
 
 def _axis(model: Model, given: Any, count: int, which: str) -> Axis:

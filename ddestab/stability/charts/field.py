@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -17,6 +17,7 @@ from ddestab.model.model import Model
 from ddestab.stability.charts.anchor import anchor, common_blocks, rows_per_batch, smooth_matrices
 from ddestab.stability.charts.cells import UNCOUNTED, Cells, cell, count_cells
 from ddestab.stability.charts.result import NO_EQUILIBRIUM, Axis
+from ddestab.sweeps.pool import Pool
 
 _COARSE_SIDE = 24
 
@@ -24,7 +25,8 @@ _COARSE_SIDE = 24
 class Field:
     """The equilibrium is followed to each node of a regular mesh, and from the nearest node to any other point."""
 
-    def __init__(self, model: Model, axes: Sequence[Axis]) -> None:
+    def __init__(self, model: Model, axes: Sequence[Axis], pool: Pool | None = None) -> None:
+        self.pool = pool or Pool(1)
         self.model, self.equations, self.axes = model, model._equations, axes
         self.shape = tuple(len(axis.values) for axis in axes)
         self.columns = [self.equations.parameter_index(axis.name) for axis in axes]
@@ -125,20 +127,28 @@ class Field:
         )
 
     def batches(self, count: int) -> list[Array]:
-        return np.array_split(np.arange(count), 1 + count // min(rows_per_batch(self.equations), 4096))
+        return np.array_split(np.arange(count), 1 + count // min(rows_per_batch(self.equations), 2048))
+
+    def over_cells(
+        self, function: Callable[[Cells], Array], width: int, states: Array, parameters: Array, expanded: bool
+    ) -> Array:
+        """`width` numbers for each block and row, from the pool's workers; NaN where there is no equilibrium."""
+        results = np.full((width, len(self.blocks), len(states)), np.nan)
+        batches = self.batches(len(states))
+        for start in range(0, len(batches), 2 * self.pool.size):
+            places, tasks = [], []
+            for rows in batches[start : start + 2 * self.pool.size]:
+                exists, stacks = self.cells(states[rows], parameters[rows], expanded and len(rows) > 200)
+                places += [(number, rows[exists]) for number in range(len(self.blocks))]
+                tasks += list(stacks)
+            for (number, rows), values in zip(places, self.pool.map(function, tasks), strict=True):
+                results[:, number, rows] = values
+        return results
 
     def count(self, states: Array, parameters: Array) -> tuple[Array, Array]:
         """The numbers of unstable and of critical roots, each of shape (blocks, rows)."""
-        unstable = np.full((len(self.blocks), len(states)), NO_EQUILIBRIUM)
-        critical = np.zeros_like(unstable)
-        for rows in self.batches(len(states)):
-            exists, stacks = self.cells(states[rows], parameters[rows], expanded=len(rows) > 200)
-            for number, cells in enumerate(stacks):
-                counts = np.array(count_cells(cells))
-                for index in np.flatnonzero(counts[0] == UNCOUNTED).tolist():
-                    counts[:, index] = count_at_axis(cell(cells, index))
-                unstable[number, rows[exists]], critical[number, rows[exists]] = counts
-        return unstable, critical
+        unstable, critical = self.over_cells(_counts, 2, states, parameters, expanded=True)
+        return np.nan_to_num(unstable, nan=NO_EQUILIBRIUM).astype(int), np.nan_to_num(critical).astype(int)
 
     def total(self, counts: Array) -> Array:
         """Counts for each block, summed over the factors."""
@@ -150,6 +160,13 @@ class Field:
         nodes = nodes[np.linspace(0, len(nodes) - 1, 25).astype(int)]
         stacks = self.cells(self.states[nodes], self.node_parameters[nodes])[1]
         return [min(natural_length(cell(cells, index)) for index in range(len(cells.delays))) for cells in stacks]
+
+
+def _counts(cells: Cells) -> Array:
+    counts = np.array(count_cells(cells))
+    for index in np.flatnonzero(counts[0] == UNCOUNTED).tolist():
+        counts[:, index] = count_at_axis(cell(cells, index))
+    return counts
 
 
 def check_work(count: int, limit: int, what: str) -> None:

@@ -14,13 +14,14 @@ from ddestab.stability.charts.boundary import Boundary, boundaries, seeds, surve
 from ddestab.stability.charts.field import Field
 from ddestab.stability.charts.result import CRITICAL, Axis, Chart, Curve
 from ddestab.stability.charts.tracing import LONGEST_STEP, polylines
+from ddestab.sweeps.pool import Pool
 
 _SURVEY_SIDE = 64
 
 
-def general_chart(model: Model, x: Axis, y: Axis) -> Chart:
+def general_chart(model: Model, x: Axis, y: Axis, pool: Pool) -> Chart:
     parts = [-(-_SURVEY_SIDE // (len(axis.values) - 1)) for axis in (x, y)]
-    field = Field(model, [axis.subdivided(part) for axis, part in zip((x, y), parts, strict=True)])
+    field = Field(model, [axis.subdivided(part) for axis, part in zip((x, y), parts, strict=True)], pool)
     lines, (counts, critical) = _traced(field)
     unstable, on_axis = (field.total(part).reshape(field.shape) for part in (counts, critical))
     curves = []

@@ -1,0 +1,193 @@
+"""The commands that simulate."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import ddestab
+from ddestab.cli.options import AsJson, ModelName, Outputs, Scheduler, Settings, Workers, number, prepare
+from ddestab.cli.output import deliver, print_table
+from ddestab.errors import LimitError, ModelError, SimulationError, positive_number, whole_number
+from ddestab.progress import reporter
+
+if TYPE_CHECKING:
+    from ddestab.model.model import Model
+
+_MOST_OUTPUTS = 50_000_000
+
+End = Annotated[float | None, typer.Option("--t-end", help="The end of the run.")]
+Transient = Annotated[float | None, typer.Option(help="How much of the start to leave out.")]
+Histories = Annotated[
+    list[str] | None,
+    typer.Option("--history", metavar="NAME=FORMULA", help="A state's past, as a number or in t. May be repeated."),
+]
+Rtol = Annotated[float | None, typer.Option(help="The relative tolerance.")]
+Atol = Annotated[float | None, typer.Option(help="The absolute tolerance.")]
+
+
+def _history(items: list[str] | None) -> dict[str, str] | None:
+    pairs = [item.partition("=") for item in items or []]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise ModelError(f"--history takes name=formula, not {name!r}")
+    return {name.strip(): formula for name, _, formula in pairs} or None
+
+
+def _option(model: "Model", given: float | None, default: Any, *keys: str) -> Any:
+    """The flag, or else the file's @ option, or else the default."""
+    options = model._equations.definition.options
+    stated = (number(options[key], f"the option {key}") for key in keys if key in options)
+    return next(stated, default) if given is None else given
+
+
+def _tolerances(model: "Model", rtol: float | None, atol: float | None) -> dict[str, Any]:
+    return {"rtol": _option(model, rtol, 1e-6, "toler", "tol"), "atol": _option(model, atol, 1e-9, "atoler", "atol")}
+
+
+def simulate(
+    model: ModelName,
+    changes: Settings = None,
+    t_end: End = None,
+    dt: Annotated[float | None, typer.Option(help="The spacing of the output.")] = None,
+    history: Histories = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    method: Annotated[str, typer.Option(help="auto, explicit, implicit or ddeint.")] = "auto",
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Integrate a model. The file's total, dt and tolerances apply unless flags replace them."""
+    import numpy as np
+
+    system = prepare(model, changes, outputs)
+    start = _option(system, None, 0.0, "t0")
+    end = start + _option(system, None, 20.0, "total") if t_end is None else t_end
+    # The file's dt suits its own total; for another length the solver's steps serve better.
+    spacing, times = _option(system, dt, None, *["dt"] * (t_end is None)), None
+    if spacing is not None and start < end < math.inf:
+        if (count := (end - start) / positive_number(spacing, "dt")) * len(system.states) > _MOST_OUTPUTS:
+            raise LimitError(f"the output would have over {_MOST_OUTPUTS:,} numbers; raise --dt")
+        times = (start + spacing * np.arange(int(count * (1 + 1e-12)) + 1)).clip(None, end)
+    try:
+        with reporter(True, "Simulating") as report:
+            found = ddestab.simulate(
+                system,
+                end,
+                _history(history),
+                times,
+                method=method,
+                t_start=start,
+                progress=report,
+                **_tolerances(system, rtol, atol),
+            )
+    except SimulationError as error:
+        for path in outputs or []:
+            error.solution.save(path)
+        raise
+
+    def describe() -> None:
+        print(f"Reached t = {end:g} in {found.steps:,} steps ({found.method}).\n")
+        late = found.y[:, found.t >= (found.t[0] + found.t[-1]) / 2]
+        rows = [
+            (name, *(f"{v: .8g}" for v in (last, row.min(), row.max())))
+            for name, last, row in zip(found.names, found(end), late, strict=True)
+        ]
+        print_table(("state", "at the end", "lowest in the second half", "highest"), rows)
+
+    deliver(found, outputs, as_json, describe)
+
+
+def lyapunov(
+    model: ModelName,
+    changes: Settings = None,
+    count: Annotated[int, typer.Option(help="How many exponents.")] = 1,
+    t_end: End = None,
+    transient: Transient = None,
+    history: Histories = None,
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the largest Lyapunov exponents and the Kaplan-Yorke dimension."""
+    system = prepare(model, changes, outputs)
+    with reporter(True, "Integrating") as report:
+        found = ddestab.lyapunov(system, count, t_end, history=_history(history), transient=transient, progress=report)
+
+    def describe() -> None:
+        print_table(("exponent", "standard error"), [(f"{v: .6g}", f"{e:.2g}") for v, e in found._table()[1]])
+        dimension = "needs more exponents; raise --count" if math.isnan(found.dimension) else f"{found.dimension:.4g}"
+        print(f"\nAveraged up to t = {found.t[-1]:.6g}. Kaplan-Yorke dimension: {dimension}")
+
+    deliver(found, outputs, as_json, describe)
+
+
+def _axis(text: str) -> tuple[str, Any]:
+    import numpy as np
+
+    name, _, values = text.partition("=")
+    if values.count(":") not in (1, 2):
+        if ":" in values or not values:
+            raise ModelError(f"--over takes name=low:high:count or name=a,b,c, not {text!r}")
+        return name.strip(), [number(value, f"each value of {name}") for value in values.split(",")]
+    low, high, count = (number(part, f"each part of --over {name}") for part in [*values.split(":"), "50"][:3])
+    if count > _MOST_OUTPUTS:
+        raise LimitError(f"--over {name} has more than the limit of {_MOST_OUTPUTS:,} points")
+    return name.strip(), np.linspace(
+        low, high, whole_number(int(count) if count % 1 == 0 else count, "the count of --over")
+    )
+
+
+def sweep(
+    model: ModelName,
+    over: Annotated[
+        list[str], typer.Option(metavar="NAME=LOW:HIGH:COUNT", help="A parameter's values. May be repeated.")
+    ],
+    measure: Annotated[str, typer.Option(help="abscissa, amplitude, period, intervals, maxima, pattern or exponent.")],
+    changes: Settings = None,
+    variable: Annotated[
+        list[str] | None, typer.Option(help="The state to measure; for pattern, one for each cell.")
+    ] = None,
+    level: Annotated[float | None, typer.Option(help="The spike threshold; by default half-way up the range.")] = None,
+    t_end: End = None,
+    transient: Transient = None,
+    history: Histories = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="Keep finished points in this file, and resume from it.")
+    ] = None,
+    outputs: Outputs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take one measure over a grid of parameters, and draw its diagram or map."""
+    from ddestab.simulation.measures import Measure
+
+    grid = dict(map(_axis, over))
+    system = prepare(model, changes, outputs)
+    if len(grid) < len(over):
+        raise ModelError("--over names a parameter twice")
+    if len(grid) > 2 and any(path.suffix.lower() not in (".csv", ".json") for path in outputs or []):
+        raise ModelError("a sweep over three or more parameters cannot be drawn; write a .csv or .json file")
+    names = tuple(name for item in variable or system.states[:1] for name in item.split(","))
+    end = _option(system, t_end, 1000.0, "total")
+    function = Measure(measure, names, end, transient, level, _history(history), **_tolerances(system, rtol, atol))
+    function.check(system)
+    found = ddestab.sweep(function, system, grid, workers, scheduler, checkpoint, progress=True)
+
+    def describe() -> None:
+        header, rows = found._table()
+        if not outputs:
+            print_table(
+                header,
+                [[f"{cell:.8g}" if isinstance(cell, float) else str(cell or "") for cell in row] for row in rows],
+            )
+        print(f"{found.values.size} point(s), {len(found.errors)} failed.")
+        for error in list(dict.fromkeys(found.errors.values()))[:3]:
+            print(f"  {error}")
+
+    deliver(found, outputs, as_json, describe)
+    if len(found.errors) == found.values.size:
+        raise typer.Exit(1)

@@ -1,0 +1,207 @@
+"""A search for coexisting attractors from many seeded starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.errors import (
+    ConvergenceError,
+    DDEStabError,
+    SimulationError,
+    UnsupportedError,
+    positive_number,
+    whole_number,
+)
+from ddestab.linear.roots import roots
+from ddestab.model.model import Model, require_model
+from ddestab.model.translation import TIME
+from ddestab.simulation.lyapunov import lyapunov
+from ddestab.simulation.simulate import simulate
+from ddestab.simulation.trajectory import Trajectory
+from ddestab.storage import Result, Table
+from ddestab.sweeps.pool import Pool
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STAGES = (1, 2, 4, 8, 16)  # how long each start runs, in multiples of t_end, if it has not settled
+_TOLERANCES = {"rtol": 1e-8, "atol": 1e-10}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractor:
+    """`kind` is "equilibrium", "cycle", "torus", "chaos", "unbounded" or "undecided".
+
+    `starts` of the starts ended here, and `long_transients` of those only after the first `t_end`, some after
+    behaving irregularly for up to `settled_by`. `state` is a point on it, and `points` a stretch (states by times).
+    """
+
+    kind: str
+    state: Array
+    period: float
+    exponents: Array
+    starts: int
+    long_transients: int
+    settled_by: float
+    start: Array
+    points: Array
+
+    def __repr__(self) -> str:
+        detail = {"cycle": f" of period {self.period:.8g}", "equilibrium": f" at {self.state.round(6).tolist()}"}
+        slow = f", {self.long_transients} after a long transient" if self.long_transients else ""
+        return f"<{self.kind}{detail.get(self.kind, '')}: {self.starts} start(s){slow}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractors(Result):
+    """What the starts ended on, the most frequent first. It can be indexed and iterated over."""
+
+    names: tuple[str, ...]
+    attractors: tuple[Attractor, ...]
+
+    _kind = "attractors"
+
+    def __len__(self) -> int:
+        return len(self.attractors)
+
+    def __getitem__(self, index: int) -> Attractor:
+        return self.attractors[index]
+
+    def __repr__(self) -> str:
+        return f"<Attractors: {', '.join(map(repr, self.attractors))}>"
+
+    def _table(self) -> Table:
+        rows = ((a.kind, a.starts, a.long_transients, a.period, *a.state) for a in self.attractors)
+        return ("kind", "starts", "long_transients", "period", *self.names), rows
+
+    def _draw(self, ax: Axes) -> None:
+        from ddestab.plotting.series import draw_portrait
+
+        draw_portrait(ax, [(a.kind, a.points) for a in self.attractors if a.kind != "unbounded"], self.names)
+
+
+def attractors(
+    model: Model,
+    box: Any = None,
+    starts: int = 40,
+    t_end: float = 1000.0,
+    *,
+    seed: int = 0,
+    workers: int | None = 1,
+    scheduler: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Attractors:
+    """Simulate from `starts` constant histories spread over `box`, and sort out where they end.
+
+    A start that has reached no stable equilibrium or cycle by `t_end` runs on, up to 31 times as long. What is
+    still irregular then is called chaos or a torus by its Lyapunov exponents, or else "undecided". A transient
+    longer than that cannot be told from chaos. `box` is as for `equilibria`, by default ±2 around the start values.
+    """
+    from scipy.stats import qmc
+
+    if TIME in require_model(model)._equations.rhs_symbols:
+        raise UnsupportedError("the search for attractors needs equations that do not depend on t")
+    low, high = model._box(box, 2.0)
+    sampler = qmc.Halton(len(low), seed=whole_number(seed, "seed", 0))
+    points = low + (high - low) * sampler.random(whole_number(starts, "starts"))
+    with Pool(workers, scheduler) as pool:
+        fates = pool.map(partial(_fate, model, positive_number(t_end, "t_end")), list(points), progress)
+    distinct: list[Attractor] = []
+    for fate in fates:
+        for index, known in enumerate(distinct):
+            if _is_same(known, fate):
+                slow = known.long_transients + fate.long_transients
+                distinct[index] = replace(
+                    known,
+                    starts=known.starts + 1,
+                    long_transients=slow,
+                    settled_by=max(known.settled_by, fate.settled_by),
+                )
+                break
+        else:
+            distinct.append(fate)
+    return Attractors(model.states, tuple(sorted(distinct, key=lambda attractor: -attractor.starts)))
+
+
+def _fate(model: Model, t_end: float, start: Array) -> Attractor:
+    run: Any = start
+    elapsed = 0.0
+
+    def ending(kind: str, points: Array, period: float = math.nan, exponents: Any = ()) -> Attractor:
+        is_slow = kind in ("equilibrium", "cycle") and elapsed > t_end
+        return Attractor(
+            kind, points[:, -1].copy(), period, np.array(exponents), 1, int(is_slow), elapsed, start, points
+        )
+
+    for multiple in _STAGES:
+        length, elapsed = multiple * t_end, elapsed + multiple * t_end
+        try:
+            run = simulate(model, length, run, t_start=0, **_TOLERANCES)  # type: ignore[arg-type]
+        except SimulationError as error:
+            return ending("unbounded" if "blows up" in str(error) else "undecided", error.solution.y[:, -1:])
+        late = run(np.linspace(0.75 * length, length, 6000))
+        if (state := _equilibrium(model, late)) is not None:
+            return ending("equilibrium", state[:, None])
+        if math.isfinite(period := run.period(after=length / 2)) and _has_stopped_drifting(run, period, late):
+            return ending("cycle", run(np.linspace(length - period, length, 2000)), period)
+    return ending(*_by_exponents(model, run, late, length))
+
+
+def _equilibrium(model: Model, late: Array) -> Array | None:
+    """The stable equilibrium that the run has come very near."""
+    scale = np.abs(late).max() + 1
+    if np.ptp(late, axis=1).max() > 1e-4 * scale:
+        return None
+    try:
+        linear = model.linearize(late[:, -1])
+    except DDEStabError:
+        return late[:, -1] if np.ptp(late, axis=1).max() < 1e-9 * scale else None
+    assert linear.equilibrium is not None
+    is_near = np.abs(linear.equilibrium - late[:, -1]).max() < 1e-3 * scale
+    return linear.equilibrium if is_near and roots(linear, count=1).verdict != "unstable" else None
+
+
+def _has_stopped_drifting(run: Trajectory, period: float, late: Array) -> bool:
+    """A slow spiral repeats nearly from one turn to the next, but its range differs over many."""
+    end = run.t[-1]
+    ranges = [np.ptp(run(np.linspace(stop - period, stop, 3000)), axis=1) for stop in (end, max(0.6 * end, period))]
+    return bool(np.abs(ranges[0] - ranges[1]).max() < 3e-4 * np.ptp(late, axis=1).max())
+
+
+def _by_exponents(model: Model, run: Trajectory, late: Array, length: float) -> tuple[str, Array, float, Array]:
+    try:
+        found = lyapunov(model, 2, length, history=run, transient=length / 20)
+    except (UnsupportedError, ConvergenceError, ValueError):
+        return "undecided", late, math.nan, np.empty(0)
+    blur = 3 * found.errors + 5 / length
+    early = run(np.linspace(0, length / 4, 6000))
+    is_steady = np.abs(np.ptp(early, axis=1) - np.ptp(late, axis=1)).max() < 0.03 * np.ptp(late, axis=1).max()
+    if found.exponents[0] > blur[0] + 20 / length:
+        kind = "chaos"
+    else:
+        kind = "torus" if is_steady and (np.abs(found.exponents) < blur).all() else "undecided"
+    return kind, late, math.nan, found.exponents
+
+
+def _is_same(first: Attractor, second: Attractor) -> bool:
+    if first.kind != second.kind or first.kind in ("unbounded", "undecided"):
+        return first.kind == second.kind
+    if first.kind == "equilibrium":
+        return bool(np.abs(first.state - second.state).max() < 1e-6 * (1 + np.abs(first.state).max()))
+    if first.kind == "cycle" and abs(first.period / second.period - 1) > 1e-3:
+        return False
+    from scipy.spatial import KDTree
+
+    size = np.linalg.norm(np.ptp(first.points, axis=1))
+    gaps = [KDTree(a.points.T).query(b.points.T[::10])[0] for a, b in ((first, second), (second, first))]
+    spacing = np.median(np.linalg.norm(np.diff(first.points, axis=1), axis=0))
+    if first.kind == "cycle":
+        return bool(max(np.quantile(gap, 0.7) for gap in gaps) < 1e-3 * size + spacing)
+    return bool(min(np.median(gap) for gap in gaps) < 0.04 * size)

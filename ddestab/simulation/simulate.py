@@ -1,0 +1,150 @@
+"""Solutions in time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ddestab.arrays import Array, real_array
+from ddestab.errors import (
+    LimitError,
+    ModelError,
+    SimulationError,
+    UnsupportedError,
+    finite_number,
+    positive_number,
+    unknown_name,
+)
+from ddestab.model.model import Model, require_model
+from ddestab.simulation.history import History, history_of
+from ddestab.simulation.integrator import Settings
+from ddestab.simulation.request import Request
+from ddestab.simulation.stepping.state import TERMS
+from ddestab.simulation.trajectory import Trajectory
+from ddestab.simulation.with_ddeint import solve_with_ddeint
+
+_METHODS = ("auto", "explicit", "implicit", "ddeint")
+_DDEINT_STEPS = 2000
+_MOST_DDEINT_STEPS = 200_000
+
+
+def simulate(
+    model: Model,
+    t_end: float,
+    history: Any = None,
+    t_eval: Any = None,
+    rtol: float = 1e-6,
+    atol: float = 1e-9,
+    method: str = "auto",
+    *,
+    t_start: float | None = None,
+    max_step: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Trajectory:
+    """Integrate a model up to the time `t_end`.
+
+    `history` is the solution before the start: numbers, expressions in t, a mapping from some states to those, a
+    callable of t, or an earlier result. An earlier result is continued from its own end, unless `t_start` sets the
+    clock anew. With `t_eval`, memory is that output plus one delay's past.
+
+    "explicit" is Dormand and Prince's method of order eight and "implicit" the Radau IIA method of order five;
+    "auto" changes between them as stiffness comes and goes. A run that cannot go on raises a ConvergenceError
+    whose `time` and `solution` say how far it came.
+
+    >>> result = simulate(Model({"x": "-delay(x, 1)"}, initial={"x": 1}), 2)
+    >>> result([1, 2]).round(12) + 0
+    array([[ 0. , -0.5]])
+    """
+    start = starting_point(require_model(model), history, t_start)
+    end = finite_number(t_end, "t_end")
+    if not end > start.time:
+        hint = "; an earlier result goes on from its end, unless t_start=0" if isinstance(history, Trajectory) else ""
+        raise ModelError(f"t_end is {end:g}, which is not after the start at t = {start.time:g}{hint}")
+    request = Request(model, start, end, checked_settings(rtol, atol, method, max_step))
+    times = None if t_eval is None else _checked_times(t_eval, start.time, end)
+    if method == "ddeint":
+        return _by_ddeint(request, times)
+
+    def report(t: float) -> None:
+        if progress:
+            progress(int(1000 * (t - start.time) / (end - start.time)), 1000)
+
+    outcome = request.run(times, progress=report)
+    if times is None:
+        edges = np.append(outcome.last.spans[len(start.spans) :, 0], outcome.last.time)
+        times = np.append(np.linspace(edges[:-1], edges[1:], 4, endpoint=False).T.ravel(), edges[-1])
+        states = outcome.last(times)
+    else:
+        times, states = times[: outcome.states.shape[1]], outcome.states
+    result = Trajectory(
+        model.states, times, states, model, " and ".join(outcome.methods), outcome.steps, request, outcome.last
+    )
+    if outcome.error:
+        outcome.error.solution = result
+        raise outcome.error
+    return result
+
+
+def starting_point(model: Model, history: Any, t_start: float | None = None) -> History:
+    if not isinstance(history, Trajectory):
+        return history_of(model, history, 0.0 if t_start is None else finite_number(t_start, "t_start"))
+    if len(history.names) != len(model.states):
+        raise ModelError(f"the earlier result has {len(history.names)} states, but this model has {len(model.states)}")
+    equations, reach = model._equations, math.inf
+    if not equations.has_variable_delays:
+        reach = float(equations.delays(np.empty((1, 0)), np.empty((1, 0)), model._values[None]).max())
+    start = history._as_history(reach)
+    return start if t_start is None else start.moved_to(finite_number(t_start, "t_start"))
+
+
+def checked_settings(rtol: float, atol: float, method: str, max_step: float | None = None) -> Settings:
+    if method not in _METHODS:
+        raise ModelError(unknown_name("method", method, _METHODS))
+    if not 1e-14 <= finite_number(rtol, "rtol") < 1:
+        raise ModelError(f"rtol must be from 1e-14 to below 1, not {rtol!r}")
+    if finite_number(atol, "atol") < 0:
+        raise ModelError(f"atol must not be negative, but is {atol!r}")
+    longest = math.inf if max_step in (None, math.inf) else positive_number(max_step, "max_step")
+    return Settings(float(rtol), float(atol), method, longest)
+
+
+def _checked_times(t_eval: Any, start: float, end: float) -> Array:
+    times = np.atleast_1d(real_array(t_eval, "t_eval"))
+    slack = 1e-12 * max(abs(start), abs(end))
+    if times.ndim != 1 or (times[1:] < times[:-1]).any():
+        raise ModelError("t_eval must be a list of times in ascending order")
+    if times.size and not start - slack <= times[0] <= times[-1] <= end + slack:
+        raise ModelError(f"t_eval runs from {times[0]:g} to {times[-1]:g}, outside the run from {start:g} to {end:g}")
+    return times
+
+
+def _by_ddeint(request: Request, times: Array | None) -> Trajectory:
+    """ddeint has no error control: it takes steps of `max_step`, or else those of `t_eval` but at least 2,000."""
+    model, start, end = request.model, request.history, request.end
+    if model._equations.resets:
+        raise UnsupportedError('method="ddeint" does not do resets')
+    count = max(_DDEINT_STEPS, 0 if times is None else len(times) - 1)
+    if request.settings.max_step < math.inf:
+        count = math.ceil((end - start.time) / request.settings.max_step)
+    if count > _MOST_DDEINT_STEPS:
+        raise LimitError(f'ddeint is limited to {_MOST_DDEINT_STEPS:,} steps; use method="auto"')
+    grid = np.linspace(start.time, end, count + 1)
+    states = solve_with_ddeint(model, lambda t: start(np.array([t]))[:, 0], grid)
+    reached = int(np.argmin(np.append(np.isfinite(states).all(axis=0), False)))
+    grid, states = grid[:reached], states[:, :reached]
+    pieces = np.zeros((reached - 1, len(states), TERMS))
+    pieces[:, :, 0], pieces[:, :, 1] = states.T[:-1], np.diff(states.T, axis=0)
+    spans = np.vstack([start.spans, np.column_stack([grid[:-1], np.diff(grid)])])
+    pieces = np.concatenate([start.pieces.reshape(-1, len(states), TERMS), pieces])
+    last = replace(start, time=float(grid[-1]), state=states[:, -1].copy(), spans=spans, pieces=pieces)
+    times = grid if times is None else times[times <= grid[-1] + 1e-12 * abs(end)]
+    result = Trajectory(model.states, times, last(times), model, "ddeint", reached - 1, request, last)
+    if reached <= count:
+        raise SimulationError(
+            f"ddeint gave NaN or infinity after t = {grid[-1]:.10g}; lower max_step", last.time, result
+        )
+    return result

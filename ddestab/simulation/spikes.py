@@ -1,0 +1,68 @@
+"""What spike times say about an oscillation: its period, phase differences and firing pattern."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from string import ascii_uppercase
+
+import numpy as np
+
+from ddestab.arrays import Array
+
+_LONGEST_CYCLE = 64  # spikes
+
+
+def period(times: Array, states: Array, ranges: Array, rtol: float) -> float:
+    """The shortest lag after which the states at the last spikes repeat, twice over."""
+    scale = np.maximum(ranges + np.abs(states).max(axis=1, initial=0) / 10, 1e-3 * ranges.max())[:, None] + 1e-300
+    tolerance = min(max(100 * rtol, 1e-4), 1e-2)
+    for lag in range(1, min((len(times) - 1) // 2, _LONGEST_CYCLE) + 1):
+        recent = states[:, -(2 * lag + 1) :]
+        periods = times[-(lag + 1) :] - times[-(2 * lag + 1) : -lag]
+        misfit = np.abs((recent[:, lag:] - recent[:, :-lag]) / scale).max()
+        if misfit < tolerance and np.ptp(periods) < tolerance * periods[-1]:
+            return float(periods[-1])
+    return math.nan
+
+
+def phase_difference(leader: Array, follower: Array) -> float:
+    """The circular mean of the follower's phase in the leader's last cycles, if those phases agree."""
+    follower = follower[(follower > leader[0]) & (follower < leader[-1])][-6:] if len(leader) > 2 else follower[:0]
+    if len(follower) < 2:
+        return math.nan
+    turns = np.interp(follower, leader, np.arange(len(leader)))
+    mean = np.exp(2j * np.pi * turns).mean()
+    if abs(mean) < 0.998 or np.abs(np.diff(turns) - 1).max() > 0.1:
+        return math.nan
+    return float(round(np.angle(mean) / (2 * np.pi), 12) % 1)
+
+
+def pattern(rises: Sequence[Array], falls: Sequence[Array], gap: float | None, end: float) -> str:
+    """The repeating unit at the end of the sequence of firings and rests."""
+    spikes = sorted(
+        (start, stops[place] if (place := np.searchsorted(stops, start)) < len(stops) else end, letter)
+        for starts, stops, letter in zip(rises, falls, ascii_uppercase, strict=False)
+        for start in starts.tolist()
+    )
+    if (
+        len(spikes) < 2
+        or end - spikes[-1][0] > 3 * np.diff([spike[0] for spike in spikes]).max() + (end - spikes[0][0]) / 4
+    ):
+        return "rest"
+    longest_pause = float(np.median([stop - start for start, stop, _ in spikes])) / 4 if gap is None else gap
+    code, active_until = "", math.inf
+    for start, stop, letter in spikes:
+        code += "-" * bool(start - active_until > longest_pause) + letter
+        active_until = stop if active_until == math.inf else max(active_until, stop)
+    settled = code[len(code) // 3 :]
+    for length in range(1, len(settled) // 2 + 1):
+        if settled[length:] == settled[:-length]:
+            return _canonical(settled[:length])
+    return "irregular"
+
+
+def _canonical(unit: str) -> str:
+    """The rotation that starts after a rest and comes first in the alphabet."""
+    rotations = [unit[shift:] + unit[:shift] for shift in range(len(unit))]
+    return min(rotation for rotation in rotations if rotation.endswith("-") or "-" not in unit)

@@ -1,0 +1,1 @@
+"""The compiled integrator. One build of it serves every model."""

@@ -1,0 +1,116 @@
+"""Zeros of the conditions within a step, located on its interpolant."""
+
+from __future__ import annotations
+
+from ddestab.arrays import EPS, Array
+from ddestab.kernels import call_native, inner_kernel, lean_kernel
+from ddestab.simulation.stepping.past import gather, state_at
+from ddestab.simulation.stepping.state import Marks, Past, Stages
+
+SAMPLES = 6  # `levels` has a row for each, one for the step's start and one to spare
+
+
+@lean_kernel
+def conditions_now(past: Past, y: Array, out: Array) -> None:
+    gather(past, past.clock[0].t, y, 1.0)
+    call_native(past.clock[0].conditions, past.clock[0].t, y, past.taps, past.parameters, out)
+
+
+@inner_kernel
+def _conditions(past: Past, stages: Stages, h: float, theta: float, out: Array) -> None:
+    state_at(past, theta, stages.trial)
+    gather(past, past.clock[0].t + theta * h, stages.trial, -1.0)
+    call_native(past.clock[0].conditions, past.clock[0].t + theta * h, stages.trial, past.taps, past.parameters, out)
+
+
+@inner_kernel
+def find_events(past: Past, stages: Stages, marks: Marks, h: float) -> float:
+    """Record the events of an accepted step. Returns the share of it before the first reset, or two."""
+    clock, levels, cut = past.clock[0], marks.levels, 2.0
+    for row in range(1, SAMPLES + 1):
+        _conditions(past, stages, h, row / SAMPLES, levels[row])
+    for condition in range(levels.shape[1]):
+        for row in range(SAMPLES):
+            low, high = row / SAMPLES, (row + 1) / SAMPLES
+            before, after = levels[row, condition], levels[row + 1, condition]
+            # A parabola through three samples reveals a brief excursion across zero between two of them.
+            centre = min(max(row, 1), SAMPLES - 1)
+            bend = levels[centre - 1, condition] - 2 * levels[centre, condition] + levels[centre + 1, condition]
+            apex = (centre - (levels[centre + 1, condition] - levels[centre - 1, condition]) / (2 * bend)) / SAMPLES
+            if (
+                before * after > 0
+                and bend * before > 0
+                and low - 0.1 < apex < high + 0.1
+                and min(abs(before), abs(after)) < abs(bend)
+            ):
+                apex = _nearest_to_zero(past, stages, marks, h, condition, low, high, before)
+                between = levels[SAMPLES + 1, condition]
+                cut = min(cut, _record(past, stages, marks, h, condition, low, apex, before, between))
+                low, before = apex, between
+            cut = min(cut, _record(past, stages, marks, h, condition, low, high, before, after))
+        levels[0, condition] = levels[SAMPLES, condition]
+    while cut <= 1 and _drop_one_after(past, marks, clock.t + cut * h):
+        pass
+    return cut
+
+
+@inner_kernel
+def _nearest_to_zero(
+    past: Past, stages: Stages, marks: Marks, h: float, condition: int, low: float, high: float, sign: float
+) -> float:
+    """Golden-section search, which leaves the condition's value there in the spare row."""
+    spare, theta = marks.levels[SAMPLES + 1], low
+    for _ in range(30):
+        theta = low + 0.382 * (high - low)
+        _conditions(past, stages, h, high - (theta - low), spare)
+        other = spare[condition]
+        _conditions(past, stages, h, theta, spare)
+        if spare[condition] * sign <= 0:
+            break
+        low, high = (low, high - (theta - low)) if spare[condition] * sign < other * sign else (theta, high)
+    return theta
+
+
+@inner_kernel
+def _record(
+    past: Past,
+    stages: Stages,
+    marks: Marks,
+    h: float,
+    condition: int,
+    low: float,
+    high: float,
+    before: float,
+    after: float,
+) -> float:
+    """Locate a zero in the wanted direction, if there is one. Returns its place if it is a reset, else two."""
+    clock, direction = past.clock[0], marks.directions[condition]
+    if not ((before < 0 <= after and direction >= 0) or (before > 0 >= after and direction <= 0)):
+        return 2.0
+    spare, is_rising, last_moved = marks.levels[SAMPLES + 1], before < 0, 0
+    for iteration in range(100):  # the Illinois method; `high` stays on the far side of the zero
+        if after == 0 or (high - low) * h <= 2 * EPS * (abs(clock.t) + h):
+            break
+        theta = (low + high) / 2 if iteration % 8 == 7 else (low * after - high * before) / (after - before)
+        _conditions(past, stages, h, theta, spare)
+        if spare[condition] == 0 or (spare[condition] > 0) == is_rising:
+            high, after, before, last_moved = theta, spare[condition], before / (1 + (last_moved > 0)), 1
+        else:
+            low, before, after, last_moved = theta, spare[condition], after / (1 + (last_moved < 0)), -1
+    marks.records[clock.records, 0], marks.records[clock.records, 1] = condition, clock.t + high * h
+    state_at(past, high, marks.records[clock.records, 2:])
+    clock.records += 1
+    return high if condition < clock.resets else 2.0
+
+
+@inner_kernel
+def _drop_one_after(past: Past, marks: Marks, time: float) -> bool:
+    """A reset cuts the step short, which undoes the events after it."""
+    clock = past.clock[0]
+    for row in range(clock.records - 1, max(clock.records - 2 * SAMPLES * len(marks.directions), 0) - 1, -1):
+        if marks.records[row, 1] > time:
+            clock.records -= 1
+            for column in range(marks.records.shape[1]):
+                marks.records[row, column] = marks.records[clock.records, column]
+            return True
+    return False

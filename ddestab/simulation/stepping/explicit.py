@@ -1,0 +1,114 @@
+"""One step of Dormand and Prince's method of order eight, with its interpolant of order seven.
+
+A delay shorter than the step makes the step depend on its own interpolant, so the two are iterated together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from ddestab.kernels import inner_kernel
+from ddestab.simulation.stepping.past import rate, slope, state_at, value, worst
+from ddestab.simulation.stepping.state import Past, Stages
+
+ORDER = 8
+ROWS = 17  # twelve stages, the slope at the end, three for the interpolant and one for its defect
+STABILITY_LIMIT = 6.1  # on h·|λ| along the negative axis
+
+_A = np.vstack([np.pad(DOP853.A, ((0, 0), (0, 4))), np.pad(DOP853.B, (0, 4)), DOP853.A_EXTRA])
+_C = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
+# Row j holds the weights of slope j in every sum of a step: 16 stages, two error estimates and four interpolant terms.
+# Adding each slope to all of them as it arrives vectorises, and leaves little to wait for before the next stage.
+_FIFTH, _THIRD, _DENSE, SUMS = 16, 17, 18, 24
+_WEIGHTS = np.vstack([_A, np.pad(DOP853.E5, (0, 3)), np.pad(DOP853.E3, (0, 3)), DOP853.D, np.zeros((2, 16))]).T.copy()
+
+
+@inner_kernel
+def explicit_step(past: Past, stages: Stages, h: float) -> tuple[float, float]:
+    """Try a step. Returns its error relative to the tolerance, and an estimate of h·|λ| for the fastest mode."""
+    clock, previous = past.clock[0], np.inf
+    for delay in range(len(past.lags)):
+        past.is_near[delay] = past.lags[delay] < 0.3 * h
+    for iteration in range(16):
+        clock.overlaps = False
+        _stages(past, stages, h, 0, 13)
+        error, stiffness = _estimates(past, stages, h)
+        if not error < np.inf or (error > 1 and not clock.overlaps and not clock.lag_passes):
+            return error, 0.0
+        _stages(past, stages, h, 13, 16)
+        change = _replace_piece(past, stages, h)
+        if not clock.overlaps or change < 0.02:
+            return (error if error > 1 else max(error, _interpolation_error(past, stages, h))), stiffness
+        if iteration >= 2 and (not change < 0.8 * previous or error > 10 * max(change, 1)):
+            break
+        previous = change
+    return max(error, 100.0), 0.0
+
+
+@inner_kernel
+def _stages(past: Past, stages: Stages, h: float, first: int, stop: int) -> None:
+    sums, size = stages.sums, len(stages.y)
+    for state in range(0 if first else size):
+        for column in range(SUMS):
+            sums[state, column] = 0
+    for stage in range(first, stop):
+        if stage:
+            for state in range(size):
+                stages.trial[state] = stages.y[state] + h * sums[state, stage]
+            rate(past, past.clock[0].t + _C[stage] * h, stages.trial, -1.0, stages.slopes[stage])
+        for state in range(size):
+            latest = stages.slopes[stage, state]
+            for column in range(SUMS):
+                sums[state, column] += _WEIGHTS[stage, column] * latest
+
+
+@inner_kernel
+def _estimates(past: Past, stages: Stages, h: float) -> tuple[float, float]:
+    clock, fifth, third, rise, run = past.clock[0], 0.0, 0.0, 0.0, 1e-300
+    for state in range(len(stages.y)):
+        size = max(abs(stages.y[state]), abs(stages.trial[state]))
+        scale = stages.scale[state] = clock.atol + clock.rtol * size + 1e-300
+        fifth, third = (
+            worst(fifth, stages.sums[state, _FIFTH] / scale),
+            worst(third, stages.sums[state, _THIRD] / scale),
+        )
+        # Stages 11 and 12 are both at the step's end, so their difference measures the Jacobian.
+        rise = max(rise, abs(stages.slopes[12, state] - stages.slopes[11, state]) / scale)
+        run = max(run, h * abs(stages.sums[state, 12] - stages.sums[state, 11]) / scale)
+    if not fifth + third < 1e150:
+        return np.inf, 0.0
+    return h * fifth * fifth / (np.sqrt(fifth * fifth + 0.01 * third * third) + 1e-300), h * rise / run
+
+
+@inner_kernel
+def _replace_piece(past: Past, stages: Stages, h: float) -> float:
+    """Store the interpolant, and return how far it moved from the last guess, relative to the tolerance."""
+    current, change = past.clock[0].pieces, 0.0
+    for state in range(len(stages.y)):
+        before = value(past.pieces, current, state, 0.3), value(past.pieces, current, state, 0.65)
+        advance, start, end = h * stages.sums[state, 12], h * stages.slopes[0, state], h * stages.slopes[12, state]
+        moved = abs(advance - past.pieces[current, state, 1])
+        past.pieces[current, state, 1] = advance
+        past.pieces[current, state, 2] = start - advance
+        past.pieces[current, state, 3] = 2 * advance - start - end
+        for row in range(4):
+            past.pieces[current, state, 4 + row] = h * stages.sums[state, _DENSE + row]
+        moved += abs(value(past.pieces, current, state, 0.3) - before[0]) + abs(
+            value(past.pieces, current, state, 0.65) - before[1]
+        )
+        change = worst(change, moved / stages.scale[state])
+    return change
+
+
+@inner_kernel
+def _interpolation_error(past: Past, stages: Stages, h: float) -> float:
+    """From the defect: by how much the interpolant fails to solve the equation between the stages."""
+    clock, error = past.clock[0], 0.0
+    for theta in (0.36, 0.84):
+        state_at(past, theta, stages.trial)
+        rate(past, clock.t + theta * h, stages.trial, 0.0, stages.slopes[16])
+        for state in range(len(stages.y)):
+            defect = slope(past.pieces, clock.pieces, state, theta) - h * stages.slopes[16, state]
+            error = worst(error, 0.3 * defect / stages.scale[state])
+    return error

@@ -1,0 +1,88 @@
+"""The arrays in which an integration keeps its state between calls of the compiled driver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddestab.arrays import Array
+
+# Why the driver returned
+PAUSED, FINISHED, FULL, RESET, STIFF, NOT_STIFF = range(6)
+COLLAPSED, NOT_FINITE, NEGATIVE_DELAY, FORGOTTEN = range(6, 10)
+
+# A piece of the solution is y + θ(F0 + (1−θ)(F1 + θ(F2 + (1−θ)(F3 + …)))) for θ from 0 to 1: y and F0 to F6.
+TERMS = 8
+
+_REALS = (
+    "t end h max_step rtol atol",
+    "origin",  # the history function holds before this time, and pieces from it on
+    "history_shift longest_delay",
+    "aim",  # where a variable delay is expected to meet a discontinuity
+)
+_WHOLES = (
+    "pieces",  # the number stored; the step being tried comes next
+    "jumps next_stop outputs records steps rejections fault",
+    "rhs jacobian lags history conditions",  # addresses of native functions
+    "deepest",  # the last generation of a discontinuity that is tracked
+    "lag_passes",  # zero for constant delays, and more than one for delays within delays
+    "resets",  # the first so many conditions end a step
+    "evidence patience",  # steps in a row that speak for the other method, and how many it takes; zero for never
+    "implicit stale overlaps",
+)
+CLOCK = np.dtype(
+    [(name, np.float64) for line in _REALS for name in line.split()]
+    + [(name, np.int64) for line in _WHOLES for name in line.split()]
+)
+
+
+class Past(NamedTuple):
+    """All that an evaluation of the right-hand side needs."""
+
+    clock: Array
+    parameters: Array
+    spans: Array  # (start, length) of each piece
+    pieces: Array  # (piece, state, TERMS)
+    lags: Array
+    cursors: Array  # for each delay, the piece that it read last
+    is_near: Array  # for each delay, whether it is short against this step
+    wiring: Array  # (tap, state, delay) rows, by ascending delay
+    taps: Array
+    history: Array  # the history at one time, then the parameters of its function
+
+
+class Stages(NamedTuple):
+    """Work space of the explicit method, and of the parts that both methods share."""
+
+    y: Array
+    slopes: Array  # row 0 is the slope at `y`
+    trial: Array
+    scale: Array
+    sums: Array
+
+
+class Newton(NamedTuple):
+    """Work space of the implicit method."""
+
+    entries: Array  # (equation, state, delay) of each value of the Jacobian
+    values: Array
+    weights: Array
+    large: Array
+    small: Array
+    pivots: Array
+    increments: Array
+    residual: Array
+
+
+class Marks(NamedTuple):
+    """Discontinuities, and what is to be recorded."""
+
+    jumps: Array  # (time, generation) rows
+    passed: Array  # for each delay, the number of jumps that its delayed time has passed
+    stops: Array
+    times: Array
+    outputs: Array
+    directions: Array
+    levels: Array  # the conditions' values at the samples of one step
+    records: Array  # (condition, time, state…) rows

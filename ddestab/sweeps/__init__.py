@@ -1,0 +1,1 @@
+"""Parameter grids on local processes or a Dask cluster, with checkpoints."""
