@@ -2,7 +2,9 @@
 
 from timing import duration, in_new_process, timed  # isort: skip
 
+import contextlib
 import sys
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -40,7 +42,8 @@ def by_jitcdde(model, history, times):
             coupling = -(x - 2) * synapse - 2 * known.P
             rates += [-(x**3) + 1.25 * x**2 - 0.25 * x - y(own + 1) + 0.6 * coupling, 0.02 * (x - y(own + 1))]
     solver = jitcdde(rates, max_delay=delay, verbose=False)
-    solver.compile_C(simplify=False)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # its build would read our pyproject.toml
+        solver.compile_C(simplify=False)
 
     def run(rtol):
         solver.purge_past()
@@ -87,7 +90,7 @@ def work_precision():
     problems = {"S1": S1, "Mackey-Glass": MACKEY_GLASS, "Yanagita's ODE": YANAGITA}
     for ax, (title, problem) in zip(figure.subplots(1, 3), problems.items(), strict=True):
         if problem is YANAGITA:
-            peers = {method: by_scipy(method, *problem[1:]) for method in ("RK45", "DOP853", "LSODA", "Radau")}
+            peers = {method: by_scipy(method, *problem[1:]) for method in ("RK45", "DOP853", "LSODA")}
         else:
             peers = {"jitcdde": by_jitcdde(*problem)}
         reference = peers.get("jitcdde", peers.get("DOP853"))(1e-13)  # the reference is a peer's, not ours

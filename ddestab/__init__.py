@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING, Any
 from ddestab.errors import ConvergenceError, DDEStabError, LimitError, ModelError, UnsupportedError
 
 if TYPE_CHECKING:
+    from ddestab.continuation.branch import load_branch
+    from ddestab.continuation.curve import continue_curve
+    from ddestab.continuation.equilibrium import continue_equilibrium
+    from ddestab.continuation.orbit import continue_orbit
     from ddestab.linear.counting import count_unstable
     from ddestab.linear.nyquist import nyquist
     from ddestab.linear.quasipolynomial import QuasiPolynomial
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from ddestab.simulation.simulate import simulate
     from ddestab.stability.charts.chart import chart
     from ddestab.stability.delays import critical_delays
+    from ddestab.stability.equilibria import equilibria
     from ddestab.stability.locus import root_locus
     from ddestab.sweeps.sweep import sweep
 
@@ -40,6 +45,11 @@ _HOMES = {
     "lyapunov": "simulation.lyapunov",
     "attractors": "simulation.attractors",
     "sweep": "sweeps.sweep",
+    "continue_curve": "continuation.curve",
+    "continue_equilibrium": "continuation.equilibrium",
+    "continue_orbit": "continuation.orbit",
+    "load_branch": "continuation.branch",
+    "equilibria": "stability.equilibria",
     "verify": "papers.registry",
 }
 
@@ -54,9 +64,14 @@ __all__ = [
     "UnsupportedError",
     "attractors",
     "chart",
+    "continue_curve",
+    "continue_equilibrium",
+    "continue_orbit",
     "count_unstable",
     "critical_delays",
+    "equilibria",
     "load",
+    "load_branch",
     "lyapunov",
     "nyquist",
     "root_locus",

@@ -31,10 +31,15 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel(function: Function, **options: bool) -> Function:
     """A lean kernel that only other kernels call. With no wrapper for Python it compiles much faster."""
-    options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def inlined(original: Function) -> Function:
+    """A copy of an inner kernel that is merged into its callers, for the one loop where a call costs too much."""
+    return inner_kernel(getattr(original, "py_func", original), forceinline=True)
 
 
 def native_function(function: Callable[..., None]) -> Any:

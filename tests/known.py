@@ -107,3 +107,14 @@ YANAGITA = {
     "v2": "0.001*u2",
 }
 LORENZ = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}
+
+
+def hanan(cells):
+    """Electrically coupled FitzHugh-Nagumo cells with a = 0, b = 2 and ε = 0.1."""
+    total = " - ".join(f"x{j}" for j in range(cells))
+    fast = {f"x{i}": f"x{i} - x{i}^3/3 - y{i} + g*({cells}*x{i} - {total})" for i in range(cells)}
+    return fast | {f"y{i}": f"0.1*(x{i} - 2*y{i})" for i in range(cells)}
+
+
+# r' = r(a + b·r² − r⁴), turning once in 2π
+BAUTIN = {"x": "x*(a + b*(x^2 + y^2) - (x^2 + y^2)^2) - y", "y": "y*(a + b*(x^2 + y^2) - (x^2 + y^2)^2) + x"}

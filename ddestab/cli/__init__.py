@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ddestab import __version__
-from ddestab.cli import inspection, papers, simulation, stability
+from ddestab.cli import continuation, inspection, papers, simulation, stability
 from ddestab.errors import ConvergenceError, DDEStabError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     inspection.models,
     inspection.show,
+    continuation.equilibria,
     stability.roots,
     stability.delays,
     stability.nyquist,
@@ -31,9 +32,10 @@ for command in (
     simulation.simulate,
     simulation.lyapunov,
     simulation.sweep,
+    continuation.continue_,
     papers.verify,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:

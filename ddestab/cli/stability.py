@@ -130,6 +130,9 @@ def chart(
     y: Annotated[str, typer.Option("--y", metavar="NAME=LOW:HIGH", help="The vertical axis.")],
     shape: Annotated[str, typer.Option(metavar="NYxNX", help="Grid points in y and in x.")] = "200x200",
     abscissa: Annotated[bool, typer.Option("--abscissa", help="Draw the spectral abscissa as a heat map.")] = False,
+    criticality: Annotated[
+        bool, typer.Option("--criticality", help="Mark the subcritical parts of Hopf curves.")
+    ] = False,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     changes: Settings = None,
@@ -146,6 +149,7 @@ def chart(
         *axes,
         shape=(int(sides[1]), int(sides[2] or sides[1])),
         abscissa=abscissa,
+        criticality=criticality,
         workers=workers,
         scheduler=scheduler,
     )

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ddestab.arrays import EPS, Array
-from ddestab.kernels import kernel
+from ddestab.kernels import inner_kernel, kernel
 from ddestab.linear.structure import balanced
 
 # Where rounding is more than this share of f, a root is too near to tell on which side of a path it lies.
@@ -150,7 +150,7 @@ def longest_delay(f: Characteristic) -> float:
     return longest
 
 
-@kernel
+@inner_kernel
 def _modulus(value: complex) -> float:
     """Within √2 of the absolute value, and much cheaper."""
     return abs(value.real) + abs(value.imag)

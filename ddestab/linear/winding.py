@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddestab.arrays import EPS, Array
-from ddestab.kernels import kernel
+from ddestab.kernels import inner_kernel, kernel
 from ddestab.linear.characteristic import NOISE_LIMIT, Characteristic, evaluate, longest_delay, root_radius
 
 ARRIVED, BLOCKED, EXHAUSTED = 0, 1, 2
@@ -86,13 +86,13 @@ def traced_walk(f: Characteristic, start: complex, end: complex, budget: int, di
     return Walk(EXHAUSTED, change, moment, point)
 
 
-@kernel
+@inner_kernel
 def _nearest_turn(difference: complex, predicted: complex) -> complex:
     """A difference of logarithms, on the branch nearest the prediction."""
     return difference - 2j * np.pi * np.rint((difference - predicted).imag / (2 * np.pi))
 
 
-@kernel
+@inner_kernel
 def _dominated_stretch(f: Characteristic, point: complex, longest: float, share: float) -> tuple[float, float]:
     """A vertical distance over which a `share` of one term provably outweighs all others, and that term's delay.
 

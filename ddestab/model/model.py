@@ -128,6 +128,11 @@ class Model:
         names = [plain_text(delay, equations) for delay in equations.delays.expressions]
         return LinearDDE(matrices, delays)._derived_from(exact_form, frozen(state), names)
 
+    def _typical_size(self, states: Any) -> float:
+        """A scale for the states, from these and the start values; one if all are zero."""
+        size = max(float(np.abs(states).max(initial=0)), float(np.abs(self._state_vector()).max()))
+        return size if size > 1e-12 else 1.0
+
     def _box(self, given: Any, reach: float) -> tuple[Array, Array]:
         """Lower and upper bounds from a (low, high) pair for all states, one for each, or a mapping for some."""
         centre = self._state_vector()

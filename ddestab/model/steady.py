@@ -150,7 +150,7 @@ def nearest_equilibrium(equations: Equations, start: Array, p: Array) -> Array:
     (state,), (found,) = newton(equations, start[None], p)
     if found and (state == start).all():
         return state
-    found &= ~_has_underflowed(equations, state[None], start, p)[0]
+    found &= ~has_underflowed(equations, state[None], start, p)[0]
     distance = np.linalg.norm(state - start)
     if found and (distance <= 1e-6 * np.linalg.norm(start) or not _worth_rivals(equations, state, p)):
         return state
@@ -162,7 +162,7 @@ def nearest_equilibrium(equations: Equations, start: Array, p: Array) -> Array:
         offsets = generator.normal(size=(count, len(start)))
         offsets *= (radius * np.linspace(0.05, 1, count) / np.linalg.norm(offsets, axis=1))[:, None]
         states, valid = newton(equations, start + offsets, np.repeat(p, count, axis=0), iterations=80)
-        valid[valid] = ~_has_underflowed(equations, states[valid], start, p)
+        valid[valid] = ~has_underflowed(equations, states[valid], start, p)
         if valid.any():
             distances = np.linalg.norm(states[valid] - start, axis=1)
             if not found or distances.min() < distance * (1 - 1e-6):
@@ -176,7 +176,7 @@ def nearest_equilibrium(equations: Equations, start: Array, p: Array) -> Array:
     )
 
 
-def _has_underflowed(equations: Equations, x: Array, start: Array, p: Array) -> Array:
+def has_underflowed(equations: Equations, x: Array, start: Array, p: Array) -> Array:
     """Whether an equation such as x' = exp(-x) has only run out of digits, far from the start."""
     flat = np.broadcast_to(residuals(equations, start[None], p) != 0, x.shape)
     for stretch in (1.0, 1.1):

@@ -115,6 +115,14 @@ class Plane:
         if ranges:
             self.handles.append(Patch(**{**look, "facecolor": style.STABLE_FILL}, label=f"stable for every ${delay}$"))
 
+    def highlight(self, parts: Sequence[tuple[Array, Array, Array]], name: str) -> None:
+        """A broad band under the chosen points of each (x, y, chosen) curve."""
+        look: dict[str, Any] = {"color": style.PURPLE, "alpha": 0.45, "linewidth": 5, "solid_capstyle": "butt"}
+        for x, y, chosen in parts:
+            self.ax.plot(np.where(chosen, x, np.nan), y, zorder=2.5, **look)
+        if parts:
+            self.handles.append(Line2D([], [], label=name, **look))
+
     def points(self, points: Array) -> None:
         """Double Hopf points from (x, y, is on the stability boundary) rows."""
         bounding = points[:, 2] != 0

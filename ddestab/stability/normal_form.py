@@ -16,6 +16,7 @@ import numpy as np
 from ddestab.arrays import Array
 from ddestab.errors import ModelError, UnsupportedError
 from ddestab.linear.system import LinearDDE
+from ddestab.model.equations import Equations
 from ddestab.model.model import Model
 
 
@@ -32,9 +33,16 @@ class HopfNormalForm(NamedTuple):
 
 def hopf_normal_form(model: Model, omega: float, at: Any = None) -> HopfNormalForm:
     """The normal form where ±i·omega are simple roots of the equilibrium nearest `at`."""
-    linear, equations = model.linearize(at), model._equations
+    linear = model.linearize(at)
     assert linear.equilibrium is not None
-    state = linear.equilibrium[None]
+    return normal_form_at(model._equations, model._values, linear.equilibrium, linear, omega)
+
+
+def normal_form_at(
+    equations: Equations, values: Array, equilibrium: Array, linear: LinearDDE, omega: float
+) -> HopfNormalForm:
+    """The same, where the equilibrium and its linearisation are at hand."""
+    state = equilibrium[None]
     p, q = _critical_vectors(linear, omega)
 
     def history(vector: Array, rate: complex) -> Array:
@@ -43,7 +51,7 @@ def hopf_normal_form(model: Model, omega: float, at: Any = None) -> HopfNormalFo
 
     def form(*directions: Array) -> Array:
         indices, formulas = equations.derivatives(len(directions))
-        terms = formulas(state, state[:, equations.tap_states], model._values[None], rescue=True)[0]
+        terms = formulas(state, state[:, equations.tap_states], values[None], rescue=True)[0]
         for place, direction in enumerate(directions, start=1):
             terms = terms * direction[indices[:, place]]
         total = np.zeros(len(q), dtype=complex)

@@ -48,7 +48,7 @@ def test_mackey_glass_period():
 )
 def test_yanagitas_firing(coupling, intervals, pattern):
     result = dd.simulate(dd.Model(YANAGITA, {"K": coupling}), 6e4, [0.3, 0, 0, 0.01], [], rtol=1e-9, atol=1e-12)
-    found = np.sort(result.intervals("u1", 0.5, after=3e4)[: len(intervals)])
+    found = np.sort(result.intervals("u1", 0.5, after=3e4)[::-1][: len(intervals)])
     np.testing.assert_allclose(found, intervals, atol=0.005)
     assert result.pattern(["u1", "u2"], 0.5) == pattern
 

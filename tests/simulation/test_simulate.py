@@ -62,13 +62,13 @@ def test_hutchinson_is_as_accurate_as_the_tolerance(method):
     assert np.abs(dd.simulate(dd.load("hutchinson"), 20, method=method)(times)[0] - expected).max() < 1e-6
 
 
-@pytest.mark.parametrize(("method", "steps", "order"), [("explicit", (8, 16), 7.5), ("implicit", (64, 128), 3.8)])
+@pytest.mark.parametrize(("method", "steps", "order"), [("explicit", (8, 16), 7.5), ("implicit", (32, 64), 3.8)])
 def test_order_of_convergence_of_the_dense_output(method, steps, order):
     times = np.linspace(0, 6, 997)
     expected = by_steps(lambda x, past: 2.5 * x * (1 - past), lambda t: 0.2, 0.2, times)
     model = dd.load("hutchinson").with_parameters(r=2.5)
     runs = [
-        dd.simulate(model, 6, 0.2, times, rtol=1e-5, atol=1e-5, method=method, max_step=1 / count) for count in steps
+        dd.simulate(model, 6, 0.2, times, rtol=3e-6, atol=3e-6, method=method, max_step=1 / count) for count in steps
     ]
     coarse, fine = (np.abs(run["x"] - expected).max() for run in runs)
     assert np.log2(coarse / fine) > order

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ddestab.arrays import Array
-from ddestab.kernels import kernel
+from ddestab.kernels import inner_kernel, kernel
 from ddestab.linear.characteristic import Characteristic, evaluate, longest_delay, natural_length, newton, root_radius
 
 
@@ -57,7 +57,7 @@ def _real_start(f: Characteristic, low: float, high: float) -> complex:
     return complex(high, 0)
 
 
-@kernel
+@inner_kernel
 def _has_neighbour(values: Array, place: int, root: complex, distance: float) -> bool:
     for way in (-1, 1):
         index = place + min(way, 0)

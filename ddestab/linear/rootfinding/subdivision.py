@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ddestab.arrays import EPS, Array
-from ddestab.kernels import kernel
+from ddestab.kernels import inner_kernel, kernel
 from ddestab.linear.characteristic import Characteristic, newton
 from ddestab.linear.winding import ARRIVED, BLOCKED, EXHAUSTED, walk
 
@@ -37,7 +37,7 @@ def _census(f: Characteristic, low: complex, high: complex, budget: int) -> tupl
     return ARRIVED, count, count * low + moment / (2j * np.pi)
 
 
-@kernel
+@inner_kernel
 def _is_inside(point: complex, low: complex, high: complex) -> bool:
     return low.real <= point.real <= high.real and low.imag <= point.imag <= high.imag
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.integrate import DOP853
 
-from ddestab.kernels import inner_kernel
-from ddestab.simulation.stepping.past import rate, slope, state_at, value, worst
+from ddestab.kernels import call_native, inlined, inner_kernel
+from ddestab.simulation.stepping.past import BLUR, gather, rate, slope, state_at, value, worst
 from ddestab.simulation.stepping.state import Past, Stages
 
 ORDER = 8
@@ -17,11 +17,15 @@ ROWS = 17  # twelve stages, the slope at the end, three for the interpolant and 
 STABILITY_LIMIT = 6.1  # on h·|λ| along the negative axis
 
 _A = np.vstack([np.pad(DOP853.A, ((0, 0), (0, 4))), np.pad(DOP853.B, (0, 4)), DOP853.A_EXTRA])
+_RANGES = np.array([0, 13, 16])  # of the step's stages and the interpolant's; literals would compile the loop twice
 _C = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
 # Row j holds the weights of slope j in every sum of a step: 16 stages, two error estimates and four interpolant terms.
 # Adding each slope to all of them as it arrives vectorises, and leaves little to wait for before the next stage.
 _FIFTH, _THIRD, _DENSE, SUMS = 16, 17, 18, 24
 _WEIGHTS = np.vstack([_A, np.pad(DOP853.E5, (0, 3)), np.pad(DOP853.E3, (0, 3)), DOP853.D, np.zeros((2, 16))]).T.copy()
+
+
+_gather = inlined(gather)
 
 
 @inner_kernel
@@ -32,11 +36,11 @@ def explicit_step(past: Past, stages: Stages, h: float) -> tuple[float, float]:
         past.is_near[delay] = past.lags[delay] < 0.3 * h
     for iteration in range(16):
         clock.overlaps = False
-        _stages(past, stages, h, 0, 13)
+        _stages(past, stages, h, _RANGES[0], _RANGES[1])
         error, stiffness = _estimates(past, stages, h)
         if not error < np.inf or (error > 1 and not clock.overlaps and not clock.lag_passes):
             return error, 0.0
-        _stages(past, stages, h, 13, 16)
+        _stages(past, stages, h, _RANGES[1], _RANGES[2])
         change = _replace_piece(past, stages, h)
         if not clock.overlaps or change < 0.02:
             return (error if error > 1 else max(error, _interpolation_error(past, stages, h))), stiffness
@@ -48,7 +52,7 @@ def explicit_step(past: Past, stages: Stages, h: float) -> tuple[float, float]:
 
 @inner_kernel
 def _stages(past: Past, stages: Stages, h: float, first: int, stop: int) -> None:
-    sums, size = stages.sums, len(stages.y)
+    clock, sums, size = past.clock[0], stages.sums, len(stages.y)
     for state in range(0 if first else size):
         for column in range(SUMS):
             sums[state, column] = 0
@@ -56,7 +60,12 @@ def _stages(past: Past, stages: Stages, h: float, first: int, stop: int) -> None
         if stage:
             for state in range(size):
                 stages.trial[state] = stages.y[state] + h * sums[state, stage]
-            rate(past, past.clock[0].t + _C[stage] * h, stages.trial, -1.0, stages.slopes[stage])
+            t = clock.t + _C[stage] * h
+            if len(past.wiring):
+                _gather(past, t, stages.trial, -1.0)
+            call_native(
+                clock.rhs, t - 4 * BLUR * abs(t), stages.trial, past.taps, past.parameters, stages.slopes[stage]
+            )
         for state in range(size):
             latest = stages.slopes[stage, state]
             for column in range(SUMS):

@@ -13,6 +13,7 @@ from ddestab.model import steady
 from ddestab.model.model import Model, require_model
 from ddestab.stability.charts.abscissa import abscissas
 from ddestab.stability.charts.along_delay import chart_along_delay
+from ddestab.stability.charts.criticality import with_l1
 from ddestab.stability.charts.field import Field
 from ddestab.stability.charts.general import general_chart
 from ddestab.stability.charts.result import Axis, Chart
@@ -30,6 +31,7 @@ def chart(
     shape: tuple[int, int] = (200, 200),
     *,
     abscissa: bool = False,
+    criticality: bool = False,
     workers: int | None = 1,
     scheduler: Any = None,
 ) -> Chart:
@@ -38,7 +40,8 @@ def chart(
     `x` and `y` are (parameter, low, high). `shape` is that of `unstable`: (points in y, points in x).
     The equilibrium is the one at the model's own parameter values, followed across the plane. With `abscissa`,
     the result also holds the spectral abscissa of every cell and draws it as a heat map. `workers` and
-    `scheduler` are as for `sweep`, and share out the counts and abscissas of large charts.
+    `scheduler` are as for `sweep`, and share out the counts and abscissas of large charts. With `criticality`, Hopf
+    curves carry their first Lyapunov coefficient, and the drawing marks their subcritical parts.
 
     >>> from ddestab import load
     >>> chart(load("hutchinson"), x=("tau", 0, 3), y=("r", 1, 2), shape=(2, 4)).unstable
@@ -71,6 +74,9 @@ def chart(
             result = chart_along_delay(model, upward, across, *multiples)._transposed()
         else:
             result = general_chart(model, across, upward, pool)
+        if criticality:
+            field = Field(model, [axis.subdivided(-(-64 // (len(axis.values) - 1))) for axis in (across, upward)])
+            result = replace(result, curves=tuple(with_l1(field, curve) for curve in result.curves))
         return replace(result, abscissa=abscissas(Field(model, [upward, across], pool))) if abscissa else result
 
 

@@ -46,7 +46,7 @@ class Curve:
     """An ordered polyline on which a root lies at i·omega. `kind` is "hopf" or "zero-root".
 
     In a chart along a delay, `direction` and `index` are those of the crossings on the curve, as in
-    `critical_delays`. Elsewhere they are None.
+    `critical_delays`. Elsewhere they are None. `l1`, if asked for, is positive where a Hopf curve is subcritical.
     """
 
     x: Array
@@ -57,6 +57,7 @@ class Curve:
     mode: str | None
     direction: int | None = None
     index: int | None = None
+    l1: Array | None = None
 
     @property
     def label(self) -> str:
@@ -154,6 +155,7 @@ class Chart(Result):
             drawing.bands(self.delay_independent, self.delay_axis, delay)
         else:
             drawing.heat(self.x, self.y, self.abscissa)
+        drawing.highlight([(c.x, c.y, c.l1 > 0) for c in self.curves if c.l1 is not None], "subcritical")
         drawing.points(np.array([(p.x, p.y, p.on_boundary) for p in self.double_hopf]).reshape(-1, 3))
         drawing.finish(delay)
 

@@ -1,0 +1,1 @@
+"""Branches of equilibria, periodic orbits and bifurcation points, on one pseudo-arclength core."""

@@ -1,0 +1,85 @@
+"""Continuous periodic piecewise polynomials on [0, 1], and meshes that fit them."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre, polynomial
+
+from ddestab.arrays import Array
+
+DEGREE = 5
+
+_NODES = (chebyshev.chebpts2(DEGREE + 1) + 1) / 2
+_BASIS = np.linalg.inv(polynomial.polyvander(_NODES, DEGREE))  # columns: each node's Lagrange polynomial
+_SLOPES = polynomial.polyder(_BASIS)
+GAUSS, _GAUSS_WEIGHTS = (part / 2 + shift for part, shift in zip(legendre.leggauss(DEGREE), (0.5, 0), strict=True))
+_ERROR_CONSTANT = 2 / (math.factorial(DEGREE + 1) * 4**DEGREE)
+
+
+def basis(shares: Array) -> tuple[Array, Array]:
+    """The Lagrange polynomials of one interval and their slopes, at shares of it."""
+    powers = polynomial.polyvander(shares, DEGREE)
+    return powers @ _BASIS, powers[..., :-1] @ _SLOPES
+
+
+class Mesh:
+    """A profile has a row for each node: `DEGREE` for each interval, whose last node is the next one's first."""
+
+    def __init__(self, edges: Array) -> None:
+        self.edges, self.widths = edges, np.diff(edges)
+        self.size = DEGREE * len(self.widths)
+
+    @cached_property
+    def nodes(self) -> Array:
+        return (self.edges[:-1, None] + self.widths[:, None] * _NODES[:-1]).ravel()
+
+    @cached_property
+    def collocation(self) -> Array:
+        return (self.edges[:-1, None] + self.widths[:, None] * GAUSS).ravel()
+
+    @cached_property
+    def quadrature(self) -> Array:
+        """Weights for the collocation points."""
+        return (self.widths[:, None] * _GAUSS_WEIGHTS).ravel()
+
+    def stencil(self, phases: Array) -> tuple[Array, Array, Array]:
+        """For each phase: its nodes, numbered on through other periods, and their weights in the value and slope."""
+        periods = np.floor(phases)
+        within = phases - periods
+        intervals = (np.searchsorted(self.edges, within, side="right") - 1).clip(0, len(self.widths) - 1)
+        values, slopes = basis((within - self.edges[intervals]) / self.widths[intervals])
+        first = DEGREE * intervals + self.size * periods.astype(int)
+        return first[:, None] + np.arange(DEGREE + 1), values, slopes / self.widths[intervals, None]
+
+    def values(self, profile: Array, phases: Array, slope: bool = False) -> Array:
+        nodes, *weights = self.stencil(phases)
+        return np.einsum("pj,pjn->pn", weights[slope], profile[nodes % self.size])
+
+    def doubled(self) -> Mesh:
+        return Mesh(np.concatenate([self.edges[:-1], 1 + self.edges]) / 2)
+
+    def _density(self, profile: Array) -> Array:
+        """For each interval, the intervals per unit phase that would make the error one, from the next derivative."""
+        ranges = np.ptp(profile, axis=0)
+        pieces = (profile / np.maximum(ranges, 1e-3 * ranges.max() + 1e-300))[
+            (DEGREE * np.arange(len(self.widths))[:, None] + np.arange(DEGREE + 1)) % self.size
+        ]
+        highest = math.factorial(DEGREE) * (_BASIS[-1] @ pieces) / self.widths[:, None] ** DEGREE
+        jumps = np.abs(highest - np.roll(highest, 1, axis=0)).max(axis=1) * 2 / (self.widths + np.roll(self.widths, 1))
+        return (_ERROR_CONSTANT * (jumps + np.roll(jumps, -1)) / 2) ** (1 / (DEGREE + 1))
+
+    def error(self, profile: Array) -> float:
+        """An estimate of the profile's largest error, relative to each state's range."""
+        return float((self._density(profile) * self.widths).max() ** (DEGREE + 1))
+
+    def fitted(self, profile: Array, tolerance: float, count: int | None = None) -> Mesh:
+        """A mesh that spreads the error evenly, with `count` intervals or enough for the tolerance."""
+        density = self._density(profile)
+        density = np.maximum(density, 0.6 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
+        density += 0.1 * (density @ self.widths) + 1e-12
+        total = np.concatenate([[0], np.cumsum(density * self.widths)])
+        count = count or min(max(math.ceil(total[-1] / tolerance ** (1 / (DEGREE + 1))), 10), 3 * len(self.widths))
+        return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges))

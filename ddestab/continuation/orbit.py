@@ -1,0 +1,162 @@
+"""Continuation of periodic orbits."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ddestab.arrays import Array
+from ddestab.continuation.arclength import Sample, correct
+from ddestab.continuation.bordered import solver
+from ddestab.continuation.branch import Branch
+from ddestab.continuation.driving import Driver, checked_range
+from ddestab.continuation.mesh import Mesh
+from ddestab.continuation.orbit_curves import twice
+from ddestab.continuation.orbit_problem import OrbitProblem
+from ddestab.continuation.points import Point
+from ddestab.continuation.steady_problem import Range
+from ddestab.errors import ConvergenceError, DDEStabError, ModelError, UnsupportedError, whole_number
+from ddestab.progress import Report
+from ddestab.simulation.trajectory import Trajectory
+
+_LONGEST_PERIOD = 300  # times the first
+
+
+def continue_orbit(
+    start: Point | Trajectory | Branch,
+    parameter: str,
+    bounds: tuple[float, float],
+    *,
+    intervals: int | None = None,
+    max_steps: int = 500,
+    progress: Report | None = None,
+) -> Branch:
+    """Follow a periodic orbit, with its Floquet multipliers, while `parameter` stays within `bounds`.
+
+    `start` is a Hopf point, a simulation that has settled on a cycle, an orbit of another branch, or a branch to
+    extend. From a period doubling or a branch point it switches to the new branch. The mesh adapts by itself;
+    `intervals` fixes its size.
+    """
+    driver = Driver("orbit", max_steps, progress)
+    size = None if intervals is None else whole_number(intervals, "intervals", 4)
+    if not isinstance(start, Point | Trajectory | Branch):
+        raise ModelError(f"an orbit starts from a special point, a simulation or a branch, not {type(start).__name__}")
+    model = start.model if isinstance(start, Point) else start._model
+    if model._equations.resets:
+        raise UnsupportedError("orbits of a model with resets cannot be continued")
+    limits = checked_range(model, parameter, bounds, must_contain=not isinstance(start, Branch))
+    if isinstance(start, Branch):
+        return driver.extended(start, limits[:1], lambda point: _settled(restored(point, [limits], size)))
+    if isinstance(start, Trajectory):
+        return driver.both_ways(_prime(_at_fixed_parameter(_from_simulation(start, limits, size))))
+    if start.period is None:
+        if not start.omega:
+            raise ModelError(f"no orbit is born at {start}; start from a Hopf point")
+        return _born_at(driver, start, _from_hopf(start, limits, size))
+    sample = restored(start, [limits], size)
+    if start.kind in ("period-doubling", "branch") and start.free == limits[:1]:
+        return _born_at(driver, start, [_new_direction(_doubled(sample) if start.kind != "branch" else sample)])
+    return driver.both_ways(_settled(sample) if start.free == limits[:1] else _at_fixed_parameter(sample))
+
+
+def _settled(sample: Sample) -> Sample:
+    return sample.problem.settled(sample)
+
+
+def _sample(problem: OrbitProblem, profile: Array, period: float, tangent: Array | None = None) -> Sample:
+    u = np.concatenate([profile.ravel(), [math.log(period)], problem.model._values[problem.columns]])
+    problem.longest_period = _LONGEST_PERIOD * period
+    return Sample(problem, u, problem.unit(np.eye(1, len(u), len(u) - 1)[0] if tangent is None else tangent))
+
+
+def restored(
+    point: Point, ranges: list[Range], intervals: int | None = None, kind: type[OrbitProblem] = OrbitProblem
+) -> Sample:
+    """The sample of a stored orbit, with its own tangent if the parameters are the same."""
+    assert point.mesh is not None and point.profile is not None and point.period is not None
+    problem = kind(point.model, ranges, Mesh(point.mesh), 0.2 * float(np.ptp(point.profile, axis=0).max()), intervals)
+    return _sample(problem, point.profile, point.period, point.tangent if point.free == problem.free else None)
+
+
+def _at_fixed_parameter(sample: Sample) -> Sample:
+    """The orbit near a guess at the guess's own parameter value, on a mesh that fits it."""
+    value, fixed = sample.u[-1], np.eye(1, len(sample.u), len(sample.u) - 1)[0]
+    try:
+        sample = _settled(correct(sample, sample.u, fixed, iterations=20))
+        sample.u[-1] = value
+        return sample.problem.inspected(correct(sample, sample.u, np.eye(1, len(sample.u), len(sample.u) - 1)[0]))
+    except ConvergenceError as error:
+        raise ConvergenceError(f"no orbit was found near the start ({error}); simulate for longer") from None
+
+
+def _prime(sample: Sample) -> Sample:
+    """A simulation that is still settling can look like several turns of its orbit; this keeps one."""
+    problem = sample.problem
+    assert isinstance(problem, OrbitProblem)
+    mesh, profile = problem.mesh, problem.profile(sample.u)
+    for turns in range(8, 1, -1):
+        if np.abs(mesh.values(profile, mesh.nodes + 1 / turns) - profile).max() < 1e-4 * problem.scale:
+            one = Mesh(np.append(turns * mesh.edges[turns * mesh.edges < 1 - 1e-6], 1))
+            period = math.exp(sample.u[problem.count]) / turns
+            return _at_fixed_parameter(_sample(problem.on(one), mesh.values(profile, one.nodes / turns), period))
+    return sample
+
+
+def _from_simulation(run: Trajectory, limits: Range, intervals: int | None) -> Sample:
+    period, end = run.period(), run._last.time
+    if math.isnan(period):
+        raise ConvergenceError("the simulation has not settled on a cycle; simulate for longer, or with a smaller rtol")
+    past = run._as_history(period)
+    mesh = Mesh(np.linspace(0, 1, 41))
+    for _ in range(7):
+        profile = past(end + (mesh.nodes - 1) * period).T
+        mesh = mesh.fitted(profile, 1e-5, intervals)
+    profile = past(end + (mesh.nodes - 1) * period).T
+    problem = OrbitProblem(run._model, [limits], mesh, 0.2 * float(np.ptp(profile, axis=0).max()), intervals)
+    return _sample(problem, profile, period)
+
+
+def _from_hopf(point: Point, limits: Range, intervals: int | None) -> list[Sample]:
+    """Orbits of zero amplitude with their directions of growth: several to try if the root is repeated."""
+    assert point.omega
+    mesh = Mesh(np.linspace(0, 1, (intervals or 12) + 1))
+    problem = OrbitProblem(point.model, [limits], mesh, 0.2 * point.model._typical_size(point.state), intervals)
+    delta = point.model.linearize(point.state).characteristic_matrix(1j * point.omega)
+    space = np.linalg.svd(delta)[2][-point.multiplicity :].conj()
+    vectors = space if len(space) == 1 else [row for row in space.conj().T @ space if np.linalg.norm(row) > 1e-3]
+    rest = np.tile(point.state, (mesh.size, 1))
+    waves = (np.outer(np.exp(2j * np.pi * mesh.nodes), vector).real for vector in vectors)
+    return [_sample(problem, rest, 2 * np.pi / point.omega, np.append(wave, [0, 0])) for wave in waves]
+
+
+def _doubled(sample: Sample) -> Sample:
+    old = sample.problem
+    assert isinstance(old, OrbitProblem)
+    problem = old.on(old.mesh.doubled())
+    problem.is_doubled, problem.longest_period = True, 2 * old.longest_period
+    return Sample(problem, twice(sample.u, old.count), problem.unit(twice(sample.tangent, old.count, 0)))
+
+
+def _new_direction(sample: Sample) -> Sample:
+    """At a branch point the corrector's matrix is singular, and inverse iteration finds the way that it leaves open."""
+    problem = sample.problem
+    _, rows, dense = problem.system(sample.u, sample)
+    solve = solver(rows, np.vstack([dense, problem.weights**2 * sample.tangent]))
+    direction = solve(np.append(np.cos(np.arange(len(sample.u) - 2) ** 2.0), [0, 0]))
+    return sample._replace(tangent=problem.unit(direction))
+
+
+def _born_at(driver: Driver, origin: Point, candidates: list[Sample]) -> Branch:
+    """The branch that leaves a special point. Its other half is the same orbits, shifted or mirrored."""
+    for sample in candidates:
+        problem = sample.problem
+        for step in (0.02, 0.002):
+            with contextlib.suppress(DDEStabError):
+                first = problem.settled(correct(sample, sample.u + step * sample.tangent))
+                if problem.length(problem.converted(first).u - sample.u) < 10 * step:
+                    start = replace(origin, free=first.problem.point(first).free)
+                    return driver.joined(None, [start, first.problem.point(first)], driver.walk(first, step=step))
+    raise ConvergenceError(f"no orbit was found beside {origin}, which may be degenerate; start from a simulation")

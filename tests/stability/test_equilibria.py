@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from known import hanan
+
+import ddestab as dd
+
+
+@pytest.mark.parametrize(
+    ("g", "total", "stable"),
+    [
+        (-0.2, 3, 2),
+        (-1 / 6, 3, 2),
+        (-0.1, 15, 2),
+        (-0.06753409, 15, 2),
+        (-0.06753407, 27, 2),
+        (0.01, 27, 8),
+        (0.3, 27, 6),
+        (0.36, 15, 6),
+    ],
+)
+def test_hanans_three_cells(g, total, stable):
+    found = dd.equilibria(dd.Model(hanan(3), {"g": g}))
+    assert (len(found), sum(e.stable for e in found), found.complete) == (total, stable, True)
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        ({"x": "(x - 1e-3)*(x - 2)*(x - 5e3)"}, [[1e-3], [2], [5e3]]),
+        ({"x": "(x - 1)*(x - 1.00001)"}, [[1], [1.00001]]),
+        ({"x": "x*y - 1", "y": "x - 2"}, [[2, 0.5]]),
+        ({"x": "x^2 + 1"}, []),
+        ({"x": "3"}, []),
+        ({"x": "x^2", "y": "-y"}, [[0, 0]]),
+        ({"x": "sqrt(2) - delay(x, 1)^n"}, [[-(2**0.25)], [2**0.25]]),
+    ],
+)
+def test_polynomials_are_solved_completely(equations, expected):
+    found = dd.equilibria(dd.Model(equations, {"n": 2}))
+    assert found.method == "homotopy"
+    np.testing.assert_allclose(np.ravel([e.state for e in found]), np.ravel(expected), rtol=1e-9, atol=1e-12)
+
+
+def test_a_search_of_a_box_says_so():
+    found = dd.equilibria(dd.Model({"x": "sin(delay(x, 1))"}), (-7, 10))
+    np.testing.assert_allclose([e.state[0] for e in found], np.pi * np.arange(-2, 4), atol=1e-12)
+    assert ([e.stable for e in found], found.complete) == ([False, True] * 3, False)
+
+
+def test_a_box_filters_a_complete_solution():
+    assert [e.state[0] for e in dd.equilibria(dd.Model({"x": "x - x^3"}), {"x": (0.5, 2)})] == [pytest.approx(1)]
+
+
+def test_rankovics_other_equilibria_appear_in_a_fold(rankovic):
+    below, above = (dd.equilibria(rankovic.with_parameters(c=0.51916151 + side * 1e-7)) for side in (-1, 1))
+    assert (len(below), len(above)) == (1, 3)
+    np.testing.assert_allclose([e.state[0] for e in above[:2]], -0.33204357, atol=1e-3)
+
+
+@pytest.mark.parametrize("rate", ["y - x", "sin(y - x)"])
+def test_a_continuum_is_refused(rate):
+    with pytest.raises(dd.UnsupportedError, match="not isolated"):
+        dd.equilibria(dd.Model({"x": rate, "y": f"-({rate})"}))
