@@ -11,5 +11,5 @@ print(f"ddestab --help: {duration(seconds)}")
 with tempfile.TemporaryDirectory() as folder:
     for state in ("nothing compiled yet", "compiled kernels cached"):
         command = ["-m", "ddestab", "verify", "rankovic", "--out", folder]
-        seconds, memory = in_new_process(command, NUMBA_CACHE_DIR=folder, DDESTAB_CACHE=folder)
+        seconds, memory = in_new_process(command, NUMBA_CACHE_DIR=folder)
         print(f"ddestab verify rankovic, {state}: {duration(seconds)}, {memory:.0f} MB")

@@ -65,6 +65,15 @@ def call_native(_: Any, address: Any, t: Any, x: Any, d: Any, p: Any, out: Any) 
     return types.void(types.int64, types.float64, x, d, p, out), emit
 
 
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a place in the disk cache, but no code there or in memory yet."""
+    cache = getattr(compiled, "_cache", None)
+    try:
+        return isinstance(cache, _TolerantCache) and not compiled.signatures and not cache._cache_file._load_index()
+    except Exception:  # a damaged index
+        return False
+
+
 def _attach_cache(compiled: Any, function: Any) -> None:
     if compiled is not function:  # it is the same under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError, OSError):  # no folder for the cache is writable

@@ -188,4 +188,5 @@ def _point(entry: dict[str, Any], model: Model) -> Point:
     }
     if "multipliers" in arrays:
         arrays["multipliers"] = arrays["multipliers"].reshape(-1, 2) @ np.array([1, 1j])
-    return Point(**entry | arrays | {"free": tuple(entry["free"]), "_model": model})
+    fields: dict[str, Any] = {**entry, **arrays, "free": tuple(entry["free"]), "_model": model}
+    return Point(**fields)

@@ -10,6 +10,7 @@ from ddestab.errors import ModelError, unknown_name
 from ddestab.model.loading import load
 from ddestab.model.model import Model
 from ddestab.papers.claims import Paper, Verification
+from ddestab.simulation.ahead import compile_ahead
 from ddestab.storage import PathLike, make_folder
 
 PAPERS = ("rankovic",)
@@ -34,6 +35,7 @@ def verify(
     model = (model or load(source.model)).with_parameters(parameters)
     study = source.study(model)
     folder = None if out is None else make_folder(out)
+    compile_ahead()
     claims = []
     for done, check in enumerate(source.checks):
         if progress:

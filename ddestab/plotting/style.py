@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -73,6 +74,8 @@ def render(draw: Callable[[Figure], None], ending: str, size: tuple[float, float
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
         figure.savefig(buffer, format=ending.lstrip("."))
+    del figure
+    gc.collect()  # a figure is full of reference cycles, and holds large arrays
     return buffer.getvalue()
 
 

@@ -15,6 +15,7 @@ from ddestab.errors import LimitError, ModelError, SimulationError
 from ddestab.model.equations import Dynamics
 from ddestab.model.functions import Expr
 from ddestab.model.translation import TIME
+from ddestab.simulation.ahead import wait_for_compiler
 from ddestab.simulation.forcing import switching_times
 from ddestab.simulation.history import History, shared_formulas
 from ddestab.simulation.stepping import explicit, state
@@ -55,6 +56,7 @@ class Integrator:
         watched: Sequence[tuple[Expr, int]] = (),
         memory: float = math.inf,
     ) -> None:
+        wait_for_compiler()
         self.dynamics, self.history, self.settings, self.memory = dynamics, history, settings, memory
         self.methods_used: list[str] = []
         self._failures: list[BaseException] = []
