@@ -7,6 +7,7 @@ from ddestab.errors import ConvergenceError, DDEStabError, LimitError, ModelErro
 
 if TYPE_CHECKING:
     from ddestab.continuation.branch import load_branch
+    from ddestab.continuation.census import count_equilibria
     from ddestab.continuation.curve import continue_curve
     from ddestab.continuation.equilibrium import continue_equilibrium
     from ddestab.continuation.orbit import continue_orbit
@@ -35,6 +36,7 @@ _HOMES = {
     "Model": "model.model",
     "QuasiPolynomial": "linear.quasipolynomial",
     "chart": "stability.charts.chart",
+    "count_equilibria": "continuation.census",
     "count_unstable": "linear.counting",
     "critical_delays": "stability.delays",
     "load": "model.loading",
@@ -67,6 +69,7 @@ __all__ = [
     "continue_curve",
     "continue_equilibrium",
     "continue_orbit",
+    "count_equilibria",
     "count_unstable",
     "critical_delays",
     "equilibria",

@@ -1,5 +1,6 @@
 """The commands that find and follow equilibria and orbits."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -48,7 +49,9 @@ def continue_(
     curves: Annotated[
         str | None, typer.Option(metavar="NAME=LOW:HIGH", help="Follow the special points in this second parameter.")
     ] = None,
-    variable: Annotated[str | None, typer.Option(help="The state to draw; by default the first.")] = None,
+    variable: Annotated[
+        str | None, typer.Option(help="The state, aux output or expression to draw; by default the first state.")
+    ] = None,
     max_steps: Annotated[int, typer.Option(help="The most steps along a branch of orbits.")] = 300,
     outputs: Outputs = None,
     as_json: AsJson = False,
@@ -69,13 +72,14 @@ def continue_(
     else:
         system = prepare(model, changes, outputs)
         start = system  # type: ignore[assignment]
-    drawn = system.states[system._equations.state_index(variable or system.states[0])]
+    drawn = variable or system.states[0]
+    system._equations.expression(drawn)
     limits = (bounds[0], bounds[1])
     with reporter(True, "Continuing") as report:
         follow = ddestab.continue_orbit if getattr(start, "follows", "") == "orbit" else ddestab.continue_equilibrium
         found, remarks = diagram(follow(start, name, limits), limits, drawn, orbits, max_steps, report)
         if second:
-            found = curves_of(found, limits, second, remarks, report)
+            found = replace(found, branches=tuple(curves_of(found.branches, (name, *limits), second, remarks, report)))
 
     def describe() -> None:
         for number, branch in enumerate(found.branches):
@@ -97,5 +101,5 @@ def _describe(number: int, branch: "Branch") -> None:
         )
         for p in branch.special_points
     ]
-    print_table(("point", *branch.free, "omega", "period", "L1", ""), rows)
+    print_table(("point", *branch.free, "omega", "period", "L1", "criticality"), rows)
     print("".join(f"An end: {reason}.\n" for reason in branch.stopped))

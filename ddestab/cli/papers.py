@@ -7,28 +7,38 @@ from typing import Annotated
 import typer
 
 import ddestab
-from ddestab.cli.options import AsJson, Settings, settings
+from ddestab.cli.options import AsJson, Scheduler, Settings, Workers, settings
 from ddestab.cli.output import deliver
 from ddestab.progress import reporter
 
 
 def verify(
-    paper: Annotated[str, typer.Argument(help="The paper: rankovic.")],
-    out: Annotated[Path | None, typer.Option("--out", help="The folder for the figures and claims.json.")] = None,
+    paper: Annotated[str, typer.Argument(help="rankovic, campbell-waite, hanan, pinto-labouriau, yanagita or all.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", help="The folder for the figures, claims.json and report.html.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Draw dense maps. A stopped run resumes from --out.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     changes: Settings = None,
     as_json: AsJson = False,
 ) -> None:
     """Decide the claims of a paper by computation, and draw its figures."""
     parameters = settings(changes)
     with reporter(True, f"Verifying {paper}") as progress:
-        found = ddestab.verify(paper, parameters=parameters, out=out, progress=progress)
+        found = ddestab.verify(
+            paper, parameters=parameters, out=out, full=full, workers=workers, scheduler=scheduler, progress=progress
+        )
 
     def describe() -> None:
-        print(found.citation)
-        for claim in found.claims:
-            print(f"\n{claim.status.upper()}  {claim.name} ({claim.place})")
-            for text in (claim.statement, claim.evidence):
-                print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="    "))
+        for part in found._parts or [found]:
+            print(part.citation)
+            for claim in part.claims:
+                print(f"\n{claim.status.upper()}  {claim.name} ({claim.place})")
+                for text in (claim.statement, claim.evidence):
+                    print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="    "))
+            if found._parts:
+                print(f"\n{part.paper}: {part.summary}\n")
         print(f"\n{len(found.claims)} claims: {found.summary}")
         for path in found.files:
             print(f"Wrote {path}")

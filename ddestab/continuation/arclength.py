@@ -178,10 +178,15 @@ class Walked(NamedTuple):
 
 
 CLOSED = "the branch is a closed loop"
+UNTIL = "the condition given as until was met"
 
 
 def walk(
-    start: Sample, max_steps: int, step: float = LONGEST_STEP / 4, report: Callable[[], None] | None = None
+    start: Sample,
+    max_steps: int,
+    step: float = LONGEST_STEP / 4,
+    report: Callable[[], None] | None = None,
+    until: Callable[[Point], bool] | None = None,
 ) -> Walked:
     """Follow the branch along the start's tangent. Whatever stops it, the points so far are kept."""
     points: list[Point] = []
@@ -213,12 +218,15 @@ def walk(
             before = there.problem.converted(here)
             if is_closed := steps > 4 and _passes(before, there, start):
                 there = there.problem.converted(start)
-            points += [*special_points(before, there), there.problem.point(there)]
+            fresh = [*special_points(before, there), there.problem.point(there)]
         except DDEStabError as error:
             step, obstacle = step / 3, str(error)
             continue
+        points += fresh
         if is_closed:
             return Walked(points, CLOSED, there)
+        if until and any(map(until, fresh)):
+            return Walked(points, UNTIL, there)
         here, steps = there, steps + 1
         step *= min(1.7, max(0.6, 0.6 * _SHARPEST_TURN / (turn + 1e-9)))
         if report:

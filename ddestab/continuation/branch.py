@@ -12,12 +12,15 @@ import numpy as np
 from ddestab.arrays import Array
 from ddestab.continuation.points import Point
 from ddestab.errors import ModelError
+from ddestab.model.formulas import Formulas
 from ddestab.model.model import Model
 from ddestab.model.records import model_from_record, record_of
 from ddestab.storage import FORMAT, PathLike, Result, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ddestab.plotting.branches import Strand
 
 _PHASES = np.linspace(0, 1, 33)[:-1]
 
@@ -63,13 +66,18 @@ class Branch(Result):
         return np.array([point.parameters[own] for point in self.points])
 
     def extremes(self, name: str) -> Array:
-        """The lowest values of a state and its highest, in two rows."""
-        index = self._model._equations.state_index(name)
-        values = (
-            p.state[[index]] if p.mesh is None else p(p.mesh[:-1, None] + np.diff(p.mesh)[:, None] * _PHASES)[index]
-            for p in self.points
-        )
-        return np.array([(part.min(), part.max()) for part in values]).T
+        """The lowest values of a state, an aux output or an expression, and its highest, in two rows."""
+        equations = self._model._equations
+        formula = Formulas([equations.expression(name)])
+        if formula.expressions[0].free_symbols & set(equations.variables[equations.size :]):
+            raise ModelError(f"{name} uses a delayed value; choose a function of the present state")
+        ranges = []
+        for p in self.points:
+            phases = [0] if p.mesh is None else (p.mesh[:-1, None] + np.diff(p.mesh)[:, None] * _PHASES).ravel()
+            values = np.broadcast_to(list(p.parameters.values()), (len(phases), len(p.parameters)))
+            heights = formula(p(phases).T, np.empty((len(phases), 0)), values)
+            ranges.append((heights.min(), heights.max()))
+        return np.array(ranges).T
 
     @property
     def unstable(self) -> Array:
@@ -111,6 +119,17 @@ class Branch(Result):
             for p, r in rows
         ]
 
+    def _strand(self, name: str, variable: str | None = None) -> Strand:
+        """For drawing: the extremes of `variable`, solid where stable, or a curve, solid unless subcritical."""
+        from ddestab.plotting.branches import Strand
+
+        if variable is None:
+            heights, solid = self[self.free[1]][None], [(p.l1 or 0) <= 0 for p in self.points]
+        else:
+            heights, solid = self.extremes(variable)[::-1][: 1 + (self.follows == "orbit")], list(self.stable)
+        kinds = [point.kind for point in self.points]
+        return Strand(self[self.free[0]], heights, np.where(list(map(bool, kinds)), np.nan, solid), kinds, name)
+
     def _draw(self, ax: Axes) -> None:
         Diagram((self,), self._model.states[0])._draw(ax)
 
@@ -141,22 +160,18 @@ class Diagram(Result):
         return ("branch", *tables[0][0]), [(number, *row) for number, (_, rows) in enumerate(tables) for row in rows]
 
     def _draw(self, ax: Axes) -> None:
-        from ddestab.plotting.branches import Strand, draw_branches
+        from ddestab.plotting.branches import draw_branches, draw_curves
 
-        strands, free = [], self.branches[0].free
+        free = self.branches[0].free
+        if len(free) == 2:
+            draw_curves(ax, [b._strand(f"{b.follows.replace('hopf', 'Hopf')} curve") for b in self.branches], free)
+            return
+        strands = []
         for branch in self.branches:
-            kinds = [point.kind for point in branch.points]
-            if len(free) == 2:
-                solid = np.array([np.nan if p.kind else (p.l1 or 0) <= 0 for p in branch.points], dtype=float)
-                strands.append(Strand(branch[free[0]], branch[free[1]][None], solid, kinds, f"{branch.follows} curve"))
-                continue
-            solid = np.array([np.nan if p.kind else p.stable for p in branch.points], dtype=float)
-            heights = branch.extremes(self.variable)[::-1][: 1 + (branch.follows == "orbit")]
             symmetry = branch.points[len(branch) // 2].symmetry
             name = "equilibria" if branch.follows == "equilibrium" else f"{symmetry or 'periodic'} orbits"
-            strands.append(Strand(branch[free[0]], heights, solid, kinds, name))
-        legend = ("stable", "unstable") if len(free) == 1 else ("supercritical", "subcritical")
-        draw_branches(ax, strands, (*free, self.variable)[:2], legend)
+            strands.append(branch._strand(name, self.variable))
+        draw_branches(ax, strands, (free[0], self.variable))
 
 
 def load_branch(path: PathLike, index: int = 0) -> Branch:

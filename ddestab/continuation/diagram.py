@@ -2,41 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from ddestab.arrays import Array
+from ddestab.continuation.arclength import UNTIL
 from ddestab.continuation.branch import Branch, Diagram
 from ddestab.continuation.curve import continue_curve
 from ddestab.continuation.equilibrium import continue_equilibrium
 from ddestab.continuation.orbit import continue_orbit
-from ddestab.continuation.orbit_problem import ENDS_AT_HOPF
+from ddestab.continuation.orbit_problem import ENDS_AT_DOUBLING, ENDS_AT_HOPF
 from ddestab.continuation.points import Point
 from ddestab.continuation.steady_problem import Range
 from ddestab.errors import ConvergenceError
 from ddestab.progress import Report
 
 _MOST_BRANCHES = 24
-_MOST_DOUBLINGS = 3
 
 
 def diagram(
-    first: Branch, bounds: tuple[float, float], variable: str, orbits: bool, max_steps: int, progress: Report
+    first: Branch,
+    bounds: tuple[float, float],
+    variable: str,
+    orbits: bool,
+    max_steps: int,
+    progress: Report,
+    doublings: int = 3,
 ) -> tuple[Diagram, list[str]]:
     """The branches that can be reached from `first`, and a remark on each that could not be started."""
     (name,) = first.free
     branches, remarks, visited = [first], [], list[Point]()
     pending = [(point, 0) for point in first.special_points]
 
-    def is_near(point: Point, other: Point, tolerance: float) -> bool:
+    def is_near(point: Point, other: Point, tolerance: float, ratio: int = 1) -> bool:
+        """Whether two points are at the same place, with frequencies in this ratio."""
         gap = abs(point.parameters[name] - other.parameters[name]) / (bounds[1] - bounds[0])
         rates = [2 * np.pi / p.period if p.period else p.omega or 0 for p in (point, other)]
-        return gap < tolerance and abs(rates[0] - rates[1]) <= 0.02 * rates[0]
+        return gap < tolerance and abs(ratio * rates[0] - rates[1]) <= 0.02 * rates[1]
+
+    def rejoins(point: Point) -> bool:
+        """Past a branch point of a known branch, orbits that broke its symmetry only retrace their mirror images."""
+        known = (other for branch in branches for other in branch.special_points if other.kind == "branch")
+        return point.kind == "branch" and any(is_near(point, other, 1e-5) for other in known)
 
     while pending and len(branches) < _MOST_BRANCHES:
         point, depth = pending.pop(0)
-        is_switch = point.kind == "branch" or (point.kind == "period-doubling" and depth < _MOST_DOUBLINGS)
+        is_switch = point.kind == "branch" or (point.kind == "period-doubling" and depth < doublings)
         if not (is_switch or (orbits and point.kind == "hopf")) or any(
-            is_near(point, other, 1e-7) for other in visited
+            is_near(point, other, 1e-5 if point.period else 1e-7) and point.kind == other.kind for other in visited
         ):
             continue
         visited.append(point)
@@ -44,15 +59,20 @@ def diagram(
             if point.kind == "branch" and not point.period:
                 branch = continue_equilibrium(point, name, bounds)
             else:
-                branch = continue_orbit(point, name, bounds, max_steps=max_steps)
+                branch = continue_orbit(point, name, bounds, max_steps=max_steps, until=rejoins)
         except ConvergenceError as error:
             remarks.append(str(error))
             continue
         branches.append(branch)
-        if ENDS_AT_HOPF in branch.stopped or "return" in "".join(branch.stopped):
-            pending = [(other, level) for other, level in pending if not is_near(branch.points[-1], other, 2e-3)]
+        if ratio := 2 if ENDS_AT_DOUBLING in branch.stopped else int(ENDS_AT_HOPF in branch.stopped):
+            pending = [item for item in pending if not is_near(branch.points[-1], item[0], 2e-3, ratio)]
+        if UNTIL in branch.stopped:
+            visited.append(branch.special_points[-1])
+            branches[-1] = replace(branch, stopped=("the orbits rejoin a branch with more symmetry",))
         pending += [
-            (other, depth + bool(point.period)) for other in branch.special_points if other is not branch.points[0]
+            (other, depth + (point.kind == "period-doubling"))
+            for other in branch.special_points
+            if other is not branch.points[0]
         ]
         progress(len(branches), len(branches) + len(pending))
     if pending:
@@ -60,32 +80,23 @@ def diagram(
     return Diagram(tuple(branches), variable), remarks
 
 
-def curves_of(
-    found: Diagram, bounds: tuple[float, float], second: Range, remarks: list[str], progress: Report
-) -> Diagram:
-    """The curves through a diagram's special points in a second parameter, each once."""
-    (name,) = found.branches[0].free
+def curves_of(branches: Sequence[Branch], x: Range, y: Range, remarks: list[str], progress: Report) -> list[Branch]:
+    """The curves in the plane of `x` and `y` through the branches' special points, each once."""
     points = [
-        p
-        for b in found.branches
-        for p in b.special_points
-        if p.kind != "torus" and not (p.period and p.kind == "branch")
+        p for b in branches for p in b.special_points if p.kind != "torus" and not (p.period and p.kind == "branch")
     ]
     curves: list[Branch] = []
     for done, point in enumerate(points):
-        place = np.array(
-            [point.parameters[name], point.model._values[point.model._equations.parameter_index(second[0])]]
-        )
-        spans = np.array([bounds[1] - bounds[0], second[2] - second[1]])
-        if not any(_passes_through(curve, point, place, spans) for curve in curves):
+        place = point.model._values[[point.model._equations.parameter_index(name) for name in (x[0], y[0])]]
+        if not any(_passes_through(curve, point, place, np.array([x[2] - x[1], y[2] - y[1]])) for curve in curves):
             try:
-                curves.append(continue_curve(point, (name, *bounds), second))
+                curves.append(continue_curve(point, x, y))
             except ConvergenceError as error:
                 remarks.append(str(error))
         progress(done + 1, len(points))
     if not curves:
-        raise ConvergenceError(f"there is no special point along {name} to follow in {second[0]}")
-    return Diagram(tuple(curves), found.variable)
+        raise ConvergenceError(f"there is no special point along {x[0]} to follow in {y[0]}")
+    return curves
 
 
 def _passes_through(curve: Branch, point: Point, place: Array, spans: Array) -> bool:

@@ -37,13 +37,18 @@ def reversed_sample(sample: Sample) -> Sample:
 
 
 class Driver:
-    def __init__(self, follows: str, max_steps: int, progress: Report | None) -> None:
+    def __init__(
+        self, follows: str, max_steps: int, progress: Report | None, until: Callable[[Point], bool] | None = None
+    ) -> None:
+        if not (until is None or callable(until)):
+            raise ModelError(f"until must be a function of a point, not {until!r}")
+        self.until = until
         self.follows, self.max_steps = follows, whole_number(max_steps, "max_steps")
         done = count(1)
         self.report = (lambda: progress(next(done), 2 * self.max_steps)) if progress else None
 
     def walk(self, start: Sample | None, **options: float) -> Walked | None:
-        return None if start is None else walk(start, self.max_steps, report=self.report, **options)
+        return None if start is None else walk(start, self.max_steps, report=self.report, until=self.until, **options)
 
     def both_ways(self, start: Sample) -> Branch:
         forward = self.walk(start)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,15 +33,16 @@ def continue_orbit(
     *,
     intervals: int | None = None,
     max_steps: int = 500,
+    until: Callable[[Point], bool] | None = None,
     progress: Report | None = None,
 ) -> Branch:
     """Follow a periodic orbit, with its Floquet multipliers, while `parameter` stays within `bounds`.
 
     `start` is a Hopf point, a simulation that has settled on a cycle, an orbit of another branch, or a branch to
     extend. From a period doubling or a branch point it switches to the new branch. The mesh adapts by itself;
-    `intervals` fixes its size.
+    `intervals` fixes its size. Each way, the branch ends one step after a point for which `until` is true.
     """
-    driver = Driver("orbit", max_steps, progress)
+    driver = Driver("orbit", max_steps, progress, until)
     size = None if intervals is None else whole_number(intervals, "intervals", 4)
     if not isinstance(start, Point | Trajectory | Branch):
         raise ModelError(f"an orbit starts from a special point, a simulation or a branch, not {type(start).__name__}")

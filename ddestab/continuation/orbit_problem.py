@@ -21,6 +21,7 @@ from ddestab.model.model import Model
 
 MAX_INTERVALS = 3000
 ENDS_AT_HOPF = "the orbits shrink to a Hopf point"
+ENDS_AT_DOUBLING = "the orbits return to a period doubling"
 _TOLERANCE = 1e-7
 _WORST_ACCURACY = 1e-4
 _PHASES = (np.arange(128) + 0.37) / 128
@@ -142,7 +143,7 @@ class OrbitProblem(Parametrised):
     def ending(self, before: Sample, after: Sample) -> str | None:
         old, new = (float(np.linalg.norm(self._swing(sample.u))) for sample in (before, after))
         if new < min(old, 2e-3):
-            return "the orbits return to a period doubling" if self.is_doubled else ENDS_AT_HOPF
+            return ENDS_AT_DOUBLING if self.is_doubled else ENDS_AT_HOPF
         if np.exp(after.u[self.count]) > self.longest_period:
             return "the period grows without bound, as it does near a homoclinic orbit"
         return "the orbits grow without bound" if self.scale > 1e7 * self.least_scale else None

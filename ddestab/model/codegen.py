@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ddestab.errors import UnsupportedError
 from ddestab.kernels import native_function
 from ddestab.model.functions import Expr
 from ddestab.model.intervals import interval_functions
+from ddestab.model.removable import bernoulli, precise_bernoulli
 
 Evaluator = Callable[[Any, Any, Any, Any], list[Any]]
 
@@ -67,6 +68,8 @@ class Program:
         if value.is_Pow or type(value).__name__ == "power":
             return self._power(*value.args)
         function = type(value).__name__
+        if isinstance(value, bernoulli):
+            return self._call(function, *map(self._name, value.args)) if self._exact else self._name(value.for_floats())
         if function not in _numpy_functions():
             raise UnsupportedError(f"the function {function} is not supported")
         return self._call(function, *map(self._name, value.args))
@@ -129,7 +132,7 @@ def machine_code(expressions: Sequence[Expr]) -> Any:
 
 @cache
 def _numpy_functions() -> dict[str, Any]:
-    same = "exp log sqrt power divide sin cos tan asin acos atan atan2 sinh cosh tanh sign absolute pi"
+    same = "exp expm1 log sqrt power divide sin cos tan asin acos atan atan2 sinh cosh tanh sign absolute pi"
     return {
         **{name: getattr(np, name) for name in [*same.split(), "maximum", "minimum"]},
         "erf": lambda value: _special().erf(value),
@@ -156,6 +159,7 @@ def _mpmath_functions() -> dict[str, Any]:
     return {
         **{name: getattr(mp, name) for name in same.split()},
         "number": mp.mpf,
+        "bernoulli": partial(precise_bernoulli, mp),
         "divide": lambda above, below: above / below if below else mp.nan,
         "power": lambda base, exponent: base**exponent if base or exponent >= 0 else mp.nan,
         "absolute": abs,

@@ -61,10 +61,13 @@ def _degree(value: sp.Expr) -> int:
     return (max if value.is_Add else sum)([_degree(argument) for argument in value.args])
 
 
-def finite_solutions(system: Polynomials) -> Array:
-    """One row for each path that ends at a finite point. A multiple solution appears, roughly, several times."""
+def finite_solutions(system: Polynomials) -> tuple[Array, Array]:
+    """One row for each path that ends at a finite point, and which of those are well conditioned.
+
+    A multiple solution appears, roughly, several times.
+    """
     if any(not exponents.any() and coefficients.any() for exponents, coefficients in system):
-        return np.empty((0, len(system)), dtype=complex)
+        return np.empty((0, len(system)), dtype=complex), np.empty(0, dtype=bool)
     scales, system = _scaled(system)
     for attempt in range(4):
         ends, is_regular, arrived = _Homotopy(system, attempt).track(0.05 / 3**attempt)
@@ -76,7 +79,7 @@ def finite_solutions(system: Polynomials) -> Array:
             (regular / (1 + np.abs(regular).max(axis=1, keepdims=True))) @ np.exp(1j * np.arange(1, len(system) + 1))
         )
         if arrived.all() and (np.abs(np.diff(marks)) > 1e-12).all():
-            return solutions * scales
+            return solutions * scales, is_regular[is_finite]
     raise ConvergenceError("the homotopy loses paths; rescale the states so that the equilibria are of order one")
 
 
@@ -119,9 +122,10 @@ class _Homotopy:
         """H, ∂H/∂s, and ∂H/∂z above the row that keeps each step normal to z."""
         monomials = np.prod(z[:, None] ** self.exponents, axis=2)
         weights = self.target + s[:, None, None] * (self.start - self.target)
-        slopes = np.einsum("pt,pte,tv->pev", monomials, weights, self.exponents, optimize=True) / z[:, None]
+        terms = (monomials[:, :, None] * weights).transpose(0, 2, 1)
+        slopes = terms @ self.exponents / z[:, None]
         pad = np.zeros((len(z), 1))
-        values, drift = np.einsum("pt,pte->pe", monomials, weights), monomials @ (self.start - self.target)
+        values, drift = terms.sum(axis=2), monomials @ (self.start - self.target)
         return np.hstack([values, pad]), np.hstack([drift, pad]), np.concatenate([slopes, z.conj()[:, None]], axis=1)
 
     def _solved(self, z: Array, s: Array, part: int) -> Array:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NoReturn
 
 from mpmath import iv
 
 from ddestab.errors import UnsupportedError
+from ddestab.model.removable import precise_bernoulli
 
 
 def _refuse(reason: str) -> NoReturn:
@@ -47,6 +49,7 @@ def interval_functions() -> dict[str, Any]:
         **{name: getattr(iv, name) for name in ("exp", "sin", "cos", "pi")},
         **{name: lambda _, name=name: _refuse(f"mpmath has no interval form of {name}") for name in ("erf", "erfc")},
         "number": iv.mpf,
+        "bernoulli": partial(precise_bernoulli, iv),
         "divide": lambda above, below: above / _nonzero(below),
         "power": _power,
         "sqrt": lambda value: iv.sqrt(_positive(value)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from mpmath import iv, mp
 
 from ddestab.arrays import Array
@@ -64,6 +65,27 @@ def _refined(model: _AtRest, x: Any) -> Any:
         if mp.norm(step) <= 2**20 * mp.eps * mp.norm(x):
             return x
     raise ConvergenceError("the equilibrium is degenerate, so it cannot be refined beyond double precision")
+
+
+def simple_solution_near(equations: Equations, values: Array, start: Array, size: float) -> Array | None:
+    """The real or complex solution within a tenth of `size` of `start`, if Newton's method shows it to be simple.
+
+    It works to 40 digits, for solutions so near to others that double precision cannot finish the job.
+    """
+    with mp.workdps(40):
+        model, x, previous = _AtRest(equations, values, mp), mp.matrix(start.tolist()), mp.inf
+        for _ in range(60):
+            try:
+                step = mp.lu_solve(model.jacobian(x), mp.matrix(model(equations.rhs, x)))
+            except (ZeroDivisionError, TypeError):  # mpmath raises either for a singular matrix
+                return None
+            x, length = x - step, mp.norm(step) / size
+            if length > 0.1 or 0.3 * previous < length < 1e-6:
+                return None
+            if length < 1e-20:
+                return np.array(x.tolist(), dtype=complex).ravel()
+            previous = length
+    return None
 
 
 def _enclosure(model: _AtRest, enclosed: _AtRest, x: Any) -> Any:

@@ -9,6 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ddestab.model.functions import Expr
+from ddestab.model.removable import bernoulli
 from ddestab.plotting.labels import latex_name
 
 if TYPE_CHECKING:
@@ -19,11 +20,15 @@ _SPELLINGS = {"absolute": "abs", "maximum": "max", "minimum": "min", "iszero": "
 
 def plain_text(expression: Expr, equations: Equations) -> str:
     """`expression` in the model language."""
-    return str(_TextPrinter(equations).doprint(expression))
+    return str(_TextPrinter(equations).doprint(_as_written(expression)))
 
 
 def latex(expression: Expr, equations: Equations) -> str:
-    return str(_LatexPrinter(equations).doprint(expression))
+    return str(_LatexPrinter(equations).doprint(_as_written(expression)))
+
+
+def _as_written(expression: Expr) -> Expr:
+    return expression.replace(lambda part: isinstance(part, bernoulli), bernoulli.as_written)
 
 
 def _name_and_delay(symbol: Expr, equations: Equations) -> tuple[str, Expr | None]:

@@ -15,6 +15,7 @@ import sympy as sp
 from ddestab.errors import LimitError, UnsupportedError, unknown_name
 from ddestab.model.definition import Definition
 from ddestab.model.functions import BUILT_IN, OPERATORS, Expr
+from ddestab.model.removable import without_removable_zeros
 from ddestab.model.syntax import Node, Source, parse
 
 MAX_EXPANDED_SIZE = 200_000
@@ -79,7 +80,7 @@ class Translator:
             case "call":
                 value = self._call(node, source, operands)
             case _:
-                value = _chain(node.operators, operands)
+                value = without_removable_zeros(_chain(node.operators, operands))
         self._check(value, source, node.position)
         return value
 

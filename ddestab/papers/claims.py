@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ddestab.errors import DDEStabError
-from ddestab.storage import Result, Table
+from ddestab.papers.study import OBSTACLES, Absent, Job, Map, Study
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 CONFIRMED, CORRECTED, NOT_REPRODUCED, FAILED = STATUSES = (
     "confirmed",
@@ -49,6 +47,32 @@ def observed(seen: object, evidence: str) -> Finding:
     return Finding(CONFIRMED if seen else NOT_REPRODUCED, f"{SAMPLING}: {evidence}")
 
 
+def agrees(printed: str, value: float) -> bool:
+    """Whether `value`, rounded or cut after the last digit that is printed, is the printed number."""
+    unit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    excess = (value - float(printed)) / unit * (-1 if printed.startswith("-") else 1)
+    return -0.5 <= excess < 1
+
+
+def compared(
+    study: Study, numbers: Sequence[tuple[str, str, float]], second_route: str, routes_agree: object
+) -> Finding:
+    """The finding for (name, as printed, as computed) numbers, which a second route has checked."""
+    listed = "; ".join(f"{name} = {value:.{len(text) + 1}g}, printed {text}" for name, text, value in numbers)
+    if not routes_agree:
+        return holds(False, SAMPLING, f"{listed}. {second_route}")
+    if all(agrees(text, value) for _, text, value in numbers):
+        return holds(True, SAMPLING, f"{listed}. {second_route}")
+    return differs(study, f"{listed}.", f"the computed values hold. {second_route}", True)
+
+
+def differs(study: Study, counterexample: str, amendment: str, amendment_holds: object) -> Finding:
+    """The finding for a result that is not the printed one. At other parameters that is no error of the paper's."""
+    if amendment_holds and not study.is_as_printed:
+        return observed(False, f"at these parameters, which are not the paper's: {counterexample}")
+    return amended(SAMPLING, counterexample, amendment, amendment_holds)
+
+
 @dataclass(frozen=True)
 class Claim:
     """`evidence` begins by saying whether it is a symbolic proof, an interval proof or sampling."""
@@ -58,6 +82,7 @@ class Claim:
     statement: str
     status: str
     evidence: str
+    paper: str
 
 
 class Check(NamedTuple):
@@ -66,12 +91,14 @@ class Check(NamedTuple):
     statement: str
     decide: Callable[[Any], Finding]
 
-    def run(self, study: Any) -> Claim:
+    def run(self, study: Study, paper: str = "") -> Claim:
         try:
             finding = self.decide(study)
-        except (DDEStabError, ArithmeticError) as error:
+        except Absent as absent:
+            finding = observed(False, str(absent))
+        except OBSTACLES as error:
             finding = Finding(FAILED, f"The computation stopped: {error}")
-        return Claim(self.name, self.place, self.statement, *finding)
+        return Claim(self.name, self.place, self.statement, *finding, paper)
 
 
 @dataclass
@@ -88,48 +115,37 @@ class Checklist:
         return register
 
 
+class Illustration(NamedTuple):
+    name: str
+    caption: str
+    draw: Callable[[Any, Figure], None]
+    size: tuple[float, float]
+    endings: tuple[str, ...]
+
+
+@dataclass
+class Gallery:
+    """Collects figures in the order in which a module defines them."""
+
+    figures: list[Illustration] = field(default_factory=list)
+
+    def __call__(
+        self, name: str, caption: str, size: tuple[float, float] = (6.8, 4.6), endings: tuple[str, ...] = (".png",)
+    ) -> Callable[[Callable[[Any, Figure], None]], None]:
+        return lambda draw: self.figures.append(Illustration(name, caption, draw, size, endings))
+
+
 class Paper(NamedTuple):
-    """`study` makes the computations that the checks share from a model, and `figures` draws from them."""
+    """`study` takes the bundled `models`. The claims choose the `varied` parameters themselves.
+
+    The `maps` and the jobs `ahead`, longest first, are computed on all cores before the checks run.
+    """
 
     citation: str
-    model: str
-    study: Callable[[Any], Any]
+    models: tuple[str, ...]
+    study: type[Study]
     checks: list[Check]
-    figures: Callable[[Any, Path], Iterable[Path]]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Verification(Result):
-    """The claims of one paper at the given parameters, and the files that were written."""
-
-    paper: str
-    citation: str
-    parameters: dict[str, float]
-    claims: tuple[Claim, ...]
-    files: tuple[str, ...]
-
-    _kind = "verify"
-    _derived = ("passed",)
-    _figure_size = (6.4, 7.0)
-
-    @property
-    def passed(self) -> bool:
-        """Whether no claim has the status "failed"."""
-        return all(claim.status != FAILED for claim in self.claims)
-
-    @property
-    def summary(self) -> str:
-        counts = Counter(claim.status for claim in self.claims)
-        return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
-
-    def __repr__(self) -> str:
-        return f"<Verification of {self.paper}: {self.summary}>"
-
-    def _table(self) -> Table:
-        header = ("name", "place", "statement", "status", "evidence")
-        return header, ([getattr(claim, name) for name in header] for claim in self.claims)
-
-    def _draw(self, ax: Axes) -> None:
-        from ddestab.plotting.series import draw_statuses
-
-        draw_statuses(ax, {claim.name: claim.status for claim in self.claims}, STATUSES)
+    figures: list[Illustration]
+    varied: tuple[str, ...] = ()
+    ahead: Sequence[Job] = ()
+    maps: Sequence[Map] = ()

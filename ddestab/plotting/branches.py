@@ -38,7 +38,18 @@ class Strand(NamedTuple):
     name: str
 
 
-def draw_branches(ax: Axes, strands: Sequence[Strand], names: Sequence[str], meanings: tuple[str, str]) -> None:
+def draw_curves(ax: Axes, strands: Sequence[Strand], names: Sequence[str]) -> None:
+    """Bifurcation curves in the plane of two parameters."""
+    draw_branches(ax, strands, names, ("", "subcritical"))
+
+
+def draw_branches(
+    ax: Axes,
+    strands: Sequence[Strand],
+    names: Sequence[str],
+    meanings: tuple[str, str] = ("stable", "unstable"),
+    columns: int = 4,
+) -> None:
     groups = list(dict.fromkeys(strand.name for strand in strands))
     others = [name for name in groups if name != "equilibria"]
     colours = {"equilibria": style.INK} | {name: style.colour(index) for index, name in enumerate(others)}
@@ -61,8 +72,9 @@ def draw_branches(ax: Axes, strands: Sequence[Strand], names: Sequence[str], mea
         keys += [
             Line2D([], [], color=style.GREY, linestyle=style.dashes(i), linewidth=1.8 - 0.9 * i, label=meanings[i])
             for i in (0, 1)
+            if meanings[i]
         ]
-    style.legend_above(ax, keys + _mark_points(ax, strands), columns=4)
+    style.legend_above(ax, keys + _mark_points(ax, strands), columns)
 
 
 def _mark_points(ax: Axes, strands: Sequence[Strand]) -> list[Line2D]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.patches import Patch
+from scipy import ndimage
 
 from ddestab.arrays import Array
 from ddestab.plotting import style
@@ -43,7 +44,31 @@ def draw_map(ax: Axes, axes: Mapping[str, Array], values: Array, quantity: str) 
     has_signs = known.size and known.min() < 0 < known.max()
     colours = colormaps["PuOr_r" if has_signs else "viridis"].with_extremes(bad=_UNKNOWN)
     mesh = _mesh(ax, axes, values, cmap=colours, norm=TwoSlopeNorm(0, known.min(), known.max()) if has_signs else None)
-    ax.figure.colorbar(mesh, ax=ax, label=literal(quantity), pad=0.02)
+    style.colour_bar(ax, mesh, literal(quantity))
+
+
+def draw_whole_numbers(
+    ax: Axes, axes: Mapping[str, Array], values: Array, quantity: str | None, levels: Array | None = None
+) -> None:
+    """One shade for each number among `levels`, and a scale if the `quantity` is named."""
+    known = np.unique(values if levels is None else levels)
+    known = known[np.isfinite(known)]
+    ranks = np.where(np.isfinite(values), np.searchsorted(known, values), np.nan)
+    colours = colormaps["viridis"].resampled(len(known)).with_extremes(bad=_UNKNOWN)
+    mesh = _mesh(ax, axes, ranks, cmap=colours, vmin=-0.5, vmax=len(known) - 0.5)
+    if quantity:
+        bar = ax.figure.colorbar(mesh, ax=ax, label=quantity, pad=0.02)
+        bar.set_ticks(range(len(known)), labels=[f"{level:g}" for level in known])
+
+
+def name_regions(ax: Axes, x: Array, y: Array, codes: Array, name: Callable[[int], str]) -> None:
+    """Write each code's name at the roomiest place of every region that has it. `codes` is x by y."""
+    for code in np.unique(codes).tolist():
+        regions, count = ndimage.label(codes == code)
+        room = ndimage.distance_transform_edt(np.pad(codes == code, 1))[1:-1, 1:-1]
+        for column, row in ndimage.maximum_position(room, regions, range(1, count + 1)):
+            if room[column, row] >= len(y) / 70:
+                ax.text(x[column], y[row], name(code), ha="center", va="center", fontsize=9.5)
 
 
 def draw_categories(ax: Axes, axes: Mapping[str, Array], names: Array) -> None:

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -105,8 +104,7 @@ class Plane:
         mesh = self.ax.pcolormesh(
             x, y, values, norm=norm, cmap=colours.with_extremes(bad=_MISSING_FILL), rasterized=True
         )
-        bar = self.ax.figure.colorbar(mesh, ax=self.ax, label=r"$\max\,\mathrm{Re}\,\lambda$", pad=0.02)
-        bar.set_ticks([tick for side in (norm.vmin, norm.vmax) for tick in _ticks_to(side)])
+        style.colour_bar(self.ax, mesh, r"$\max\,\mathrm{Re}\,\lambda$")
 
     def bands(self, ranges: Sequence[tuple[float, float]], delay_axis: str | None, delay: str) -> None:
         look: dict[str, Any] = {"facecolor": "none", "edgecolor": "#6FA590", "hatch": "///", "linewidth": 0}
@@ -120,7 +118,7 @@ class Plane:
         look: dict[str, Any] = {"color": style.PURPLE, "alpha": 0.45, "linewidth": 5, "solid_capstyle": "butt"}
         for x, y, chosen in parts:
             self.ax.plot(np.where(chosen, x, np.nan), y, zorder=2.5, **look)
-        if parts:
+        if any(chosen.any() for _, _, chosen in parts):
             self.handles.append(Line2D([], [], label=name, **look))
 
     def points(self, points: Array) -> None:
@@ -203,10 +201,6 @@ class Plane:
                 }
                 x, y = self._place(*spot)
                 self.ax.text(x, y, line.tag, ha="center", va="center", fontsize=10.5, bbox=backdrop, zorder=4)
-
-
-def _ticks_to(end: Any) -> list[float]:
-    return [tick for tick in MaxNLocator(4).tick_values(*sorted((0, end))) if 0 <= tick / end <= 1]
 
 
 def _filled(image: Array, known: Array) -> Array:

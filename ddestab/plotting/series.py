@@ -72,14 +72,27 @@ def draw_series(ax: Axes, times: Array, series: Mapping[str, Array], dots: bool 
         style.legend_above(ax, columns=8)
 
 
-def draw_portrait(ax: Axes, orbits: Sequence[tuple[str, Array]], names: Sequence[str]) -> None:
+def draw_portrait(ax: Axes, orbits: Sequence[tuple[str, Array]], names: Sequence[str], columns: int = 3) -> None:
     """Named sets of points (states by times) in the first two states, or in the only one and its change."""
     for index, (name, points) in enumerate(orbits):
         x, y = points[:2] if len(points) > 1 else (points[0], np.append(np.diff(points[0]), 0))
-        look: dict[str, Any] = (
-            {"linestyle": style.dashes(index)} if name == "cycle" else {"linestyle": "", "marker": ".", "markersize": 1}
-        )
-        look |= {"marker": style.marker(index), "markersize": 6} if len(x) == 1 else {}
+        look: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 1.5, "markeredgewidth": 0}
+        if len(x) == 1:
+            look = {"linestyle": "", "marker": style.marker(index), "markersize": 6}
+        elif name.startswith("cycle"):
+            look = {"linestyle": style.dashes(index), "linewidth": 1.0}
         ax.plot(x, y, color=style.colour(index), label=name, **look)
     ax.set(xlabel=label(names[0]), ylabel=label(names[1]) if len(names) > 1 else "change between samples")
+    style.legend_above(ax, columns=columns)
+    for key in getattr(ax.get_legend(), "legend_handles", []):
+        key.set_markersize(6)
+
+
+def draw_steps(ax: Axes, name: str, rows: Mapping[str, tuple[Array, Array]], quantity: str = "number") -> None:
+    """Named (edges, whole numbers) pairs, the numbers being constant between the edges."""
+    for index, (title, (edges, values)) in enumerate(rows.items()):
+        look: dict[str, Any] = {"color": style.colour(index), "linestyle": style.dashes(index), "linewidth": 1.5}
+        ax.stairs(values, edges, baseline=None, label=title, **look)
+    ax.set(xlabel=label(name), ylabel=quantity, xlim=edges[[0, -1]], ylim=(0, None))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     style.legend_above(ax, columns=4)

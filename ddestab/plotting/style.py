@@ -11,7 +11,9 @@ from typing import Any
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness. Dashes and
 # markers repeat every distinction that colour makes, for grey print.
@@ -77,6 +79,14 @@ def render(draw: Callable[[Figure], None], ending: str, size: tuple[float, float
     del figure
     gc.collect()  # a figure is full of reference cycles, and holds large arrays
     return buffer.getvalue()
+
+
+def colour_bar(ax: Axes, mesh: Any, label: str) -> None:
+    """A scale with two slopes gets ticks on both sides of zero, however unequal they are."""
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02)
+    if isinstance(mesh.norm, TwoSlopeNorm):
+        ends: Any = (mesh.norm.vmin, mesh.norm.vmax)
+        bar.set_ticks([t for end in ends for t in MaxNLocator(4).tick_values(*sorted((0, end))) if 0 <= t / end <= 1])
 
 
 def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 3) -> None:

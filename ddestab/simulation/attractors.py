@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STAGES = (1, 2, 4, 8, 16)  # how long each start runs, in multiples of t_end, if it has not settled
+_MOST_REFINEMENTS = 8
 _TOLERANCES = {"rtol": 1e-8, "atol": 1e-10}
 
 
@@ -53,6 +54,10 @@ class Attractor:
     start: Array
     points: Array
 
+    @property
+    def _label(self) -> str:
+        return f"cycle, period {self.period:.4g}" if self.kind == "cycle" else self.kind
+
     def __repr__(self) -> str:
         detail = {"cycle": f" of period {self.period:.8g}", "equilibrium": f" at {self.state.round(6).tolist()}"}
         slow = f", {self.long_transients} after a long transient" if self.long_transients else ""
@@ -71,6 +76,9 @@ class Attractors(Result):
     def __len__(self) -> int:
         return len(self.attractors)
 
+    def __iter__(self) -> Iterator[Attractor]:
+        return iter(self.attractors)
+
     def __getitem__(self, index: int) -> Attractor:
         return self.attractors[index]
 
@@ -84,13 +92,13 @@ class Attractors(Result):
     def _draw(self, ax: Axes) -> None:
         from ddestab.plotting.series import draw_portrait
 
-        draw_portrait(ax, [(a.kind, a.points) for a in self.attractors if a.kind != "unbounded"], self.names)
+        draw_portrait(ax, [(a._label, a.points) for a in self.attractors if a.kind != "unbounded"], self.names)
 
 
 def attractors(
     model: Model,
     box: Any = None,
-    starts: int = 40,
+    starts: Any = 40,
     t_end: float = 1000.0,
     *,
     seed: int = 0,
@@ -98,7 +106,7 @@ def attractors(
     scheduler: Any = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Attractors:
-    """Simulate from `starts` constant histories spread over `box`, and sort out where they end.
+    """Simulate from `starts` constant histories spread over `box`, or from a list of states, and sort out the ends.
 
     A start that has reached no stable equilibrium or cycle by `t_end` runs on, up to 31 times as long. What is
     still irregular then is called chaos or a torus by its Lyapunov exponents, or else "undecided". A transient
@@ -109,25 +117,30 @@ def attractors(
     if TIME in require_model(model)._equations.rhs_symbols:
         raise UnsupportedError("the search for attractors needs equations that do not depend on t")
     low, high = model._box(box, 2.0)
-    sampler = qmc.Halton(len(low), seed=whole_number(seed, "seed", 0))
-    points = low + (high - low) * sampler.random(whole_number(starts, "starts"))
+    if isinstance(starts, list | tuple | np.ndarray):
+        points = np.array([model._state_vector(start, "each of starts") for start in starts])
+    else:
+        sampler = qmc.Halton(len(low), seed=whole_number(seed, "seed", 0))
+        points = low + (high - low) * sampler.random(whole_number(starts, "starts"))
     with Pool(workers, scheduler) as pool:
         fates = pool.map(partial(_fate, model, positive_number(t_end, "t_end")), list(points), progress)
+    distinct = _merged([_converged(model, found) if found.kind == "cycle" else found for found in _merged(fates)])
+    return Attractors(model.states, tuple(sorted(distinct, key=lambda attractor: -attractor.starts)))
+
+
+def _merged(found: list[Attractor]) -> list[Attractor]:
     distinct: list[Attractor] = []
-    for fate in fates:
+    for new in found:
         for index, known in enumerate(distinct):
-            if _is_same(known, fate):
-                slow = known.long_transients + fate.long_transients
+            if _is_same(known, new):
+                slow, latest = known.long_transients + new.long_transients, max(known.settled_by, new.settled_by)
                 distinct[index] = replace(
-                    known,
-                    starts=known.starts + 1,
-                    long_transients=slow,
-                    settled_by=max(known.settled_by, fate.settled_by),
+                    known, starts=known.starts + new.starts, long_transients=slow, settled_by=latest
                 )
                 break
         else:
-            distinct.append(fate)
-    return Attractors(model.states, tuple(sorted(distinct, key=lambda attractor: -attractor.starts)))
+            distinct.append(new)
+    return distinct
 
 
 def _fate(model: Model, t_end: float, start: Array) -> Attractor:
@@ -152,6 +165,30 @@ def _fate(model: Model, t_end: float, start: Array) -> Attractor:
         if math.isfinite(period := run.period(after=length / 2)) and _has_stopped_drifting(run, period, late):
             return ending("cycle", run(np.linspace(length - period, length, 2000)), period)
     return ending(*_by_exponents(model, run, late, length))
+
+
+def _converged(model: Model, cycle: Attractor) -> Attractor:
+    """A cycle is recognised while it still drifts in the fourth digit.
+
+    Near a period doubling it then looks like two turns. This runs on until it closes.
+    """
+    from scipy.interpolate import CubicSpline
+
+    times, length = np.linspace(-cycle.period, 0, cycle.points.shape[1]), 40 * cycle.period
+    closed = cycle.points + np.outer(cycle.points[:, -1] - cycle.points[:, 0], times / times[0])
+    closed[:, 0] = closed[:, -1]
+    run: Any = CubicSpline(times, closed, axis=1, bc_type="periodic")
+    for _ in range(_MOST_REFINEMENTS):
+        run = simulate(model, length, run, t_start=0, rtol=1e-10, atol=1e-12)
+        period = run.period(after=length / 2)
+        if not (period < 1.01 * cycle.period and abs((cycle.period / period + 0.5) % 1 - 0.5) < 0.02):
+            break
+        points = run(np.linspace(length - period, length, 2000))
+        cycle = replace(cycle, state=points[:, -1], period=period, points=points)
+        if np.abs(points[:, -1] - points[:, 0]).max() < 1e-8 * np.ptp(points, axis=1).max():
+            break
+        length *= 1.5
+    return cycle
 
 
 def _equilibrium(model: Model, late: Array) -> Array | None:

@@ -191,11 +191,11 @@ def _estimate(times: Array, growths: Array, available: int | None, rtol: float) 
     shown = np.unique(np.linspace(1, len(times) - 1, 1000).astype(int))
     running = ((growths[shown] - growths[0]) / (times[shown] - times[0])[:, None]).T[order]
     return Lyapunov(
-        exponents, errors, _dimension(exponents, errors, len(exponents) == available), times[shown], running
+        exponents, errors, kaplan_yorke(exponents, errors, len(exponents) == available), times[shown], running
     )
 
 
-def _dimension(exponents: Array, errors: Array, is_complete: bool) -> float:
+def kaplan_yorke(exponents: Array, errors: Array, is_complete: bool) -> float:
     """Exponents that are zero within their errors count as zero, so that a cycle has dimension one."""
     values = exponents * (np.abs(exponents) > 2 * errors)
     sums = np.concatenate([[0], np.cumsum(values)])

@@ -1,4 +1,4 @@
-"""The growth rate and frequency of a small oscillation, measured from its samples."""
+"""The growth rate and frequency of a small oscillation, and the multiplier of a cycle, from a simulation."""
 
 from __future__ import annotations
 
@@ -24,3 +24,12 @@ def dominant_exponent(times: Array, signal: Array) -> complex:
     last_third = np.abs(weights * terms[-len(signal) // 3 :]).mean(axis=0)
     exponent = np.log(ratios[last_third.argmax()]) / (times[1] - times[0])
     return complex(exponent.real, abs(exponent.imag))
+
+
+def return_multiplier(times: Array) -> float:
+    """The leading multiplier of a cycle, if it is real, from the times at which a nearby solution returns.
+
+    The return times approach the period geometrically, with the multiplier as their ratio.
+    """
+    changes = np.diff(times, 2)
+    return float(changes[1:] @ changes[:-1] / (changes[:-1] @ changes[:-1]))

@@ -38,23 +38,29 @@ def phase_difference(leader: Array, follower: Array) -> float:
     return float(round(np.angle(mean) / (2 * np.pi), 12) % 1)
 
 
-def pattern(rises: Sequence[Array], falls: Sequence[Array], gap: float | None, end: float) -> str:
-    """The repeating unit at the end of the sequence of firings and rests."""
+def firing_sequence(rises: Sequence[Array], falls: Sequence[Array], gap: float | None, end: float) -> str:
+    """A letter for each spike and "-" for each rest between spikes, in their order."""
     spikes = sorted(
         (start, stops[place] if (place := np.searchsorted(stops, start)) < len(stops) else end, letter)
         for starts, stops, letter in zip(rises, falls, ascii_uppercase, strict=False)
         for start in starts.tolist()
     )
-    if (
-        len(spikes) < 2
-        or end - spikes[-1][0] > 3 * np.diff([spike[0] for spike in spikes]).max() + (end - spikes[0][0]) / 4
-    ):
-        return "rest"
+    if not spikes:
+        return ""
     longest_pause = float(np.median([stop - start for start, stop, _ in spikes])) / 4 if gap is None else gap
     code, active_until = "", math.inf
     for start, stop, letter in spikes:
         code += "-" * bool(start - active_until > longest_pause) + letter
         active_until = stop if active_until == math.inf else max(active_until, stop)
+    return code
+
+
+def pattern(rises: Sequence[Array], falls: Sequence[Array], gap: float | None, end: float) -> str:
+    """The repeating unit at the end of the sequence of firings and rests."""
+    times = np.sort(np.concatenate(rises))
+    if len(times) < 2 or end - times[-1] > 3 * np.diff(times).max() + (end - times[0]) / 4:
+        return "rest"
+    code = firing_sequence(rises, falls, gap, end)
     settled = code[len(code) // 3 :]
     for length in range(1, len(settled) // 2 + 1):
         if settled[length:] == settled[:-length]:

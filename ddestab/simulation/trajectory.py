@@ -143,10 +143,21 @@ class Trajectory(Events):
         A rest is a time longer than `gap` with no variable above `level`; by default, a quarter of a spike.
         The code is "rest" if nothing fires, and "irregular" if nothing repeats.
         """
+        return spikes.pattern(*self._rises_and_falls(variables, level, after), gap, self._last.time)
+
+    def firing_sequence(
+        self, variables: Sequence[str], level: float | None = None, after: float | None = None, gap: float | None = None
+    ) -> str:
+        """Every spike and rest in the letters of `pattern`, whether or not they repeat."""
+        return spikes.firing_sequence(*self._rises_and_falls(variables, level, after), gap, self._last.time)
+
+    def _rises_and_falls(
+        self, variables: Sequence[str], level: float | None, after: float | None
+    ) -> tuple[list[Array], list[Array]]:
         if isinstance(variables, str) or not 1 <= len(variables) <= 26:
-            raise ModelError("pattern takes a list of 1 to 26 variables, one for each cell")
-        rises, falls = (self._spikes(variables, level, after, direction) for direction in (1, -1))
-        return spikes.pattern([e.t for e in rises], [e.t for e in falls], gap, self._last.time)
+            raise ModelError("variables must be a list of 1 to 26 names, one for each cell")
+        times = [events.t for events in self._spikes(variables, level, after, (1, -1))]
+        return times[: len(variables)], times[len(variables) :]
 
     def _offset(self, variable: str, level: float) -> Expr:
         import sympy as sp
@@ -179,17 +190,18 @@ class Trajectory(Events):
         return float(values.min()), float(values.max())
 
     def _spikes(
-        self, variables: Sequence[str], level: float | None, after: float | None, direction: int = 1
+        self, variables: Sequence[str], level: float | None, after: float | None, directions: Sequence[int] = (1,)
     ) -> list[Events]:
-        if level is not None:
-            return self._events([(self._offset(name, level), direction) for name in variables], after)
+        levels = self._half_heights(variables, after) if level is None else [level] * len(variables)
+        offsets = [self._offset(name, height) for name, height in zip(variables, levels, strict=True)]
+        return self._events([(offset, direction) for direction in directions for offset in offsets], after)
+
+    def _half_heights(self, variables: Sequence[str], after: float | None) -> list[float]:
+        """Half-way up each range, or out of reach where a variable is flat to within the tolerance."""
         samples = self._samples(after)[[self._model._equations.state_index(name) for name in variables]]
         settings, middles = self._request.settings, (samples.min(axis=1) + samples.max(axis=1)) / 2
         is_flat = np.ptp(samples, axis=1) < 300 * (settings.atol + settings.rtol * np.abs(middles))
-        levels = np.where(is_flat, 1e300, middles)
-        return self._events(
-            [(self._offset(name, level), direction) for name, level in zip(variables, levels, strict=True)], after
-        )
+        return np.where(is_flat, 1e300, middles).tolist()
 
     def _events(self, watched: list[tuple[Expr, int]], after: float | None) -> list[Events]:
         if self.method == "ddeint":

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ddestab.arrays import Array
-from ddestab.errors import LimitError, UnsupportedError
+from ddestab.errors import ConvergenceError, LimitError, UnsupportedError
 from ddestab.linear.roots import roots
 from ddestab.linear.system import LinearDDE
 from ddestab.model import steady
 from ddestab.model.homotopy import finite_solutions, polynomials_at_rest
 from ddestab.model.model import Model, require_model
+from ddestab.model.precise import simple_solution_near
 from ddestab.stability.charts.anchor import smooth_matrices
 from ddestab.storage import Result, Table, document
 
@@ -92,13 +93,7 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
     delays = steady.delay_values(equations, values)[0]
     low, high = model._box(box, 10.0)
     system = polynomials_at_rest(equations, model._values)
-    if system is None:
-        states = _searched(model, low, high)
-    else:
-        ends = finite_solutions(system)
-        is_real = np.abs(ends.imag).max(axis=1) < 0.05 * (np.abs(ends).max(axis=1) + 1e-3)
-        states = _distinct(model, _polished(model, ends[is_real].real))
-        _require_isolated(model, _polished(model, ends.real[:200]))
+    states = _searched(model, low, high) if system is None else _real_solutions(model, *finite_solutions(system))
     if system is None or box is not None:
         is_free = np.array([isinstance(box, dict) and name not in box for name in model.states]) & (system is not None)
         states = states[
@@ -117,6 +112,26 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
             )
         )
     return Equilibria(found, model.states, "search" if system is None else "homotopy")
+
+
+def _real_solutions(model: Model, ends: Array, is_regular: Array) -> Array:
+    """The equilibria among the ends of a homotopy's paths. Ill-conditioned ends are finished in extended precision."""
+    _require_isolated(model, _polished(model, ends.real[:200]))
+    size = model._typical_size(ends[is_regular])
+    is_real = np.abs(ends.imag).max(axis=1) < 0.05 * (np.abs(ends).max(axis=1) + size)
+    ends, is_regular, simple = ends[is_real], is_regular[is_real], np.empty((0, ends.shape[1]), dtype=complex)
+    is_pending = np.abs(ends.imag).max(axis=1) < 0.05 * (np.abs(ends).max(axis=1) + 1e-3)
+    for index in np.flatnonzero(~is_regular & (np.abs(ends).max(axis=1) < 1e3 * size)):
+        if (found := simple_solution_near(model._equations, model._values, ends[index], size)) is None:
+            continue
+        if (np.abs(simple - found).max(axis=1) < 1e-14 * size).any():
+            raise ConvergenceError(
+                f"the equilibria near {found.real.round(6).tolist()} are too close together to tell apart, as at a "
+                "degenerate bifurcation; change a parameter slightly"
+            )
+        simple, is_pending[index] = np.vstack([simple, found]), False
+    finished = simple[np.abs(simple.imag).max(axis=1) < 1e-16 * size].real
+    return _distinct(model, np.vstack([finished, _polished(model, ends[is_pending].real)]))
 
 
 def _polished(model: Model, starts: Array) -> Array:

@@ -61,3 +61,14 @@ def test_rankovics_other_equilibria_appear_in_a_fold(rankovic):
 def test_a_continuum_is_refused(rate):
     with pytest.raises(dd.UnsupportedError, match="not isolated"):
         dd.equilibria(dd.Model({"x": rate, "y": f"-({rate})"}))
+
+
+@pytest.mark.parametrize("distance", [1e-3, 2e-5, 1e-6, 1e-7])
+def test_a_tight_cluster_is_resolved_or_refused_but_never_short(distance):
+    try:
+        found = dd.equilibria(dd.load("hanan").with_parameters(g=-1 / 6 + distance))
+    except dd.ConvergenceError as error:
+        assert distance < 1e-5
+        assert "too close together" in str(error)
+    else:
+        assert len(found) == 15

@@ -11,17 +11,17 @@ from ddestab.papers.rankovic import (
     other_states,
     time_domain,
 )
-from ddestab.papers.rankovic.figures import write_figures
+from ddestab.papers.rankovic.figures import figure
 from ddestab.papers.rankovic.study import Study
 
 PAPER = Paper(
     'Ranković, "Bifurcations of FitzHugh-Nagumo excitable systems with chemical delayed coupling"',
-    "rankovic",
+    ("rankovic",),
     Study,
     [
         check
         for part in (no_delay, hopf, other_states, cycles, critical_delays, time_domain, long_runs, any_delay)
         for check in part.claim.checks
     ],
-    write_figures,
+    figure.figures,
 )

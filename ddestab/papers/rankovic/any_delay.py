@@ -16,8 +16,10 @@ from ddestab.papers.claims import INTERVAL, SAMPLING, SYMBOLIC, Checklist, Findi
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.figures import figure_one
 from ddestab.papers.rankovic.printed import a, b, c, gamma, lam, omega, p, q
-from ddestab.papers.rankovic.study import Case, Study, spelled_out, vanishes
+from ddestab.papers.rankovic.study import Case, Study, spelled_out
 from ddestab.papers.rankovic.threshold_proof import GAP, proves_threshold
+from ddestab.papers.study import shared
+from ddestab.papers.symbolic import vanishes
 from ddestab.stability.delays import critical_delays
 
 claim = Checklist()
@@ -35,7 +37,7 @@ def _negative_ranges(case: Case) -> list[tuple[float, float]]:
     return [(edges[start], edges[stop]) for start, stop in runs_of(negative)]
 
 
-@lru_cache(maxsize=1)
+@shared
 def _weak_couplings(study: Study) -> list[Case]:
     """Each cell at values of c below the threshold: a spread, and the middle of each range of one sign."""
 

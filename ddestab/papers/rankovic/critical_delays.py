@@ -16,7 +16,8 @@ from ddestab.linear.roots import roots
 from ddestab.papers.claims import INTERVAL, SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import c, gamma, lam, omega, p, q, tau, z
-from ddestab.papers.rankovic.study import DIGITS, Case, Study, spelled_out, vanishes
+from ddestab.papers.rankovic.study import DIGITS, Case, Study, spelled_out
+from ddestab.papers.symbolic import vanishes
 from ddestab.stability.delays import critical_delays
 
 claim = Checklist()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ddestab.papers.claims import SAMPLING, Checklist, Finding, amended, observe
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.hopf import radial_coefficient
 from ddestab.papers.rankovic.study import Case, Study
+from ddestab.papers.study import shared
 from ddestab.simulation.simulate import simulate
 from ddestab.simulation.trajectory import Trajectory
 
@@ -36,7 +36,7 @@ def _kicked(case: Case, coupling: float) -> Trajectory:
     return simulate(case.at(tau=0, c=coupling).model, 120 * np.pi / case[printed.OMEGA0], [1, 0, 0.9, 0], rtol=1e-9)
 
 
-@lru_cache(maxsize=1)
+@shared
 def _large_cycles(study: Study) -> Branch | None:
     """The stable cycles from some c below c0 upward."""
     c0 = study.own[printed.C0]

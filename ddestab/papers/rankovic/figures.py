@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import lru_cache, partial
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ddestab.linear.nyquist import nyquist
 from ddestab.linear.roots import roots
+from ddestab.papers.claims import Gallery
 from ddestab.papers.rankovic import printed
-from ddestab.papers.rankovic.long_runs import LongRun, long_runs
+from ddestab.papers.rankovic.long_runs import long_runs
 from ddestab.papers.rankovic.study import Study
-from ddestab.papers.rankovic.time_domain import Run, runs
+from ddestab.papers.rankovic.time_domain import runs
+from ddestab.papers.study import Absent, shared
 from ddestab.stability.charts.chart import chart
 from ddestab.stability.charts.result import Chart
-from ddestab.storage import Result, write_atomically
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+figure = Gallery()
 
-@lru_cache(maxsize=1)
+
+@shared
 def figure_one(study: Study) -> Chart:
     own = study.own
     period = 2 * np.pi / np.sqrt(abs(own.at(c=own.threshold)[printed.A]) / 2)
@@ -32,32 +34,32 @@ def figure_one(study: Study) -> Chart:
     return chart(own.model, ("tau", 0, longest), ("c", lowest, max(highest, 1.2 * own[printed.C0])), (400, 400))
 
 
-def write_figures(study: Study, folder: Path) -> Iterator[Path]:
-    from ddestab.plotting.style import render
-
-    model = study.own.model
-    results: dict[str, Result] = {
-        "figure1.png": figure_one(study),
-        "figure1.pdf": figure_one(study),
-        "spectrum.png": roots(model, count=24),
-        "nyquist.png": nyquist(model),
-    }
-    for name, result in results.items():
-        result.save(folder / name)
-        yield folder / name
-    drawings = {
-        "time-series.png": partial(_draw_runs, runs(study)),
-        "long-runs.png": partial(_draw_long_runs, long_runs(study)),
-    }
-    for name, draw in drawings.items() if runs(study) else ():
-        write_atomically(folder / name, render(draw, ".png", (7.2, 5)))
-        yield folder / name
+@figure("figure1", "Figure 1: the critical delays and the stable regions.", Chart._figure_size, (".png", ".pdf"))
+def _chart(study: Study, canvas: Figure) -> None:
+    figure_one(study).plot(canvas.add_subplot())
 
 
-def _draw_long_runs(found: list[LongRun], figure: Figure) -> None:
+@figure("spectrum", "The rightmost characteristic roots of the rest state.", (6.0, 4.2))
+def _spectrum(study: Study, canvas: Figure) -> None:
+    roots(study.model, count=24).plot(canvas.add_subplot())
+
+
+@figure("nyquist", "The Nyquist curve of the rest state.", (5.6, 5.2))
+def _nyquist(study: Study, canvas: Figure) -> None:
+    nyquist(study.model).plot(canvas.add_subplot())
+
+
+def _panels(canvas: Figure, found: Sequence[Any]) -> Iterator[tuple[Axes, Any]]:
+    if not found:
+        raise Absent("no critical delay has both sides to simulate")
+    return zip(canvas.subplots(2, 2).flat, found, strict=True)
+
+
+@figure("long-runs", "The full equations on either side of two critical delays.", (7.2, 5))
+def _long_runs(study: Study, canvas: Figure) -> None:
     from ddestab.plotting import style
 
-    for ax, (short, solution) in zip(figure.subplots(2, 2).flat, found, strict=True):
+    for ax, (short, solution) in _panels(canvas, long_runs(study)):
         envelope = np.abs(solution["x1"][1:]).reshape(100, -1).max(axis=1)
         times = solution.t[1:].reshape(100, -1).mean(axis=1)
         ax.semilogy(times, envelope, color=style.BLUE, label="the full equations")
@@ -72,13 +74,14 @@ def _draw_long_runs(found: list[LongRun], figure: Figure) -> None:
         )
         ax.set(xlabel="$t$", ylabel="envelope of $|x_1|$", ylim=(None, 5 * envelope.max()))
         ax.set_title(rf"$\tau = {short.case.model.parameters['tau']:g}$")
-    figure.legend(handles=ax.lines[:2], loc="outside upper center", ncols=2)
+    canvas.legend(handles=ax.lines[:2], loc="outside upper center", ncols=2)
 
 
-def _draw_runs(found: list[Run], figure: Figure) -> None:
+@figure("time-series", "Small solutions by ddeint on either side of two critical delays.", (7.2, 5))
+def _runs(study: Study, canvas: Figure) -> None:
     from ddestab.plotting import style
 
-    for ax, run in zip(figure.subplots(2, 2).flat, found, strict=True):
+    for ax, run in _panels(canvas, runs(study)):
         delay, branch = run.case.model.parameters["tau"], "+" if run.crossing.sign > 0 else "-"
         envelope = np.exp(run.predicted.real * run.times)
         envelope *= np.abs(run.signal / envelope)[len(envelope) // 2 :].max()
@@ -96,4 +99,4 @@ def _draw_runs(found: list[Run], figure: Figure) -> None:
         relation = "<" if delay < run.crossing.delay else ">"
         ax.set(xlabel="$t$", ylabel=rf"$10^6\,(x_1 {'+-'[run.crossing.factor]} x_2)$", xlim=run.times[[0, -1]])
         ax.set_title(rf"$\tau = {delay:g} {relation} {name} = {float(run.crossing.delay):.4g}$")
-    figure.legend(handles=ax.lines[:2], loc="outside upper center", ncols=2)
+    canvas.legend(handles=ax.lines[:2], loc="outside upper center", ncols=2)

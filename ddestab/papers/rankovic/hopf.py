@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 import sympy as sp
 
@@ -12,7 +10,9 @@ from ddestab.model.functions import Expr
 from ddestab.papers.claims import SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import b, c, gamma, lam, omega
-from ddestab.papers.rankovic.study import Case, Study, spelled_out, vanishes
+from ddestab.papers.rankovic.study import Case, Study, spelled_out
+from ddestab.papers.study import shared
+from ddestab.papers.symbolic import vanishes
 from ddestab.stability.normal_form import HopfNormalForm, hopf_normal_form
 
 claim = Checklist()
@@ -82,7 +82,7 @@ def centre_manifold(study: Study) -> Finding:
     return holds(truth, SYMBOLIC, "the model's equations, restricted to the plane, are these.")
 
 
-@lru_cache(maxsize=1)
+@shared
 def _derivatives(study: Study) -> tuple[Expr, Expr]:
     forcing = _nonlinear_part(study)
     return forcing.diff(_y, 2).subs(_y, 0), forcing.diff(_y, 3).subs(_y, 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ddestab.papers.claims import SAMPLING, Checklist, Finding, holds, observed
 from ddestab.papers.rankovic.study import Study
 from ddestab.papers.rankovic.time_domain import Run, runs
+from ddestab.papers.study import shared
 from ddestab.simulation.ringdown import dominant_exponent
 from ddestab.simulation.simulate import simulate
 from ddestab.simulation.trajectory import Trajectory
@@ -29,7 +29,7 @@ class LongRun(NamedTuple):
         return float(np.abs(self.solution.y[:, -len(self.solution.t) // 10 :]).max())
 
 
-@lru_cache(maxsize=1)
+@shared
 def long_runs(study: Study) -> list[LongRun]:
     """Long enough for the linear rate to change the amplitude by a factor of e²⁰."""
     found = []

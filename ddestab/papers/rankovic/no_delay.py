@@ -10,7 +10,8 @@ from ddestab.linear.roots import roots
 from ddestab.papers.claims import SAMPLING, SYMBOLIC, Checklist, Finding, amended, holds
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import a, b, c, gamma, lam, z
-from ddestab.papers.rankovic.study import Case, Study, spelled_out, vanishes
+from ddestab.papers.rankovic.study import Case, Study, spelled_out
+from ddestab.papers.symbolic import vanishes
 
 claim = Checklist()
 
@@ -74,7 +75,7 @@ def _exception(case: Case, ranges: list[tuple[float, float, str]]) -> str | None
     for low, high, kind in ranges:
         for coupling in (low + share * (high - low) for share in _SHARES if low < high):
             if (found := _kind(case, coupling)) != kind:
-                return f"at {case.at(c=coupling)} the point is an {found}, not a {kind}."
+                return f"at {case.at(c=coupling)} the point is of the kind {found}, not {kind}."
     return None
 
 

@@ -13,23 +13,19 @@ from ddestab.errors import ModelError
 from ddestab.model.functions import Expr
 from ddestab.model.model import Model
 from ddestab.model.precise import decimal
+from ddestab.papers import study, symbolic
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import E, V, a, b, c, gamma, k, omega, p, q, tau, z
 
 DIGITS = 45
 _CELLS_OF_EACH_KIND = 6
+_NAMED = {"a": a, "b": b, "gamma": gamma, "c": c, "tau": tau, "k": k, "theta": sp.log(E) / k, "vs": V}
 _ARGUMENTS = (a, b, gamma, c, k, V, E, p, q, omega)
 
 
 @lru_cache(maxsize=256)
 def _function(formula: Expr) -> Any:
     return sp.lambdify(_ARGUMENTS, formula, "mpmath")
-
-
-def vanishes(*differences: Expr) -> bool:
-    """Whether each rational expression, or each entry of a matrix, is identically zero."""
-    entries = [entry for item in differences for entry in (item if item.is_Matrix else [item])]
-    return all(sp.expand(sp.numer(sp.together(entry))) == 0 for entry in entries)
 
 
 class Case:
@@ -90,8 +86,9 @@ class Case:
         return next((zero for zero in self.discriminant_zeros if self.at(c=zero)[printed.A] < 0), self[printed.C0])
 
 
-class Study:
+class Study(study.Study):
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         self.own = Case(model)
         if broken := self.own.broken_assumption:
             raise ModelError(f"the paper assumes that {broken}, and these parameters do not meet that")
@@ -127,19 +124,11 @@ class Study:
 
     def in_symbols(self, expression: Expr, states: list[Expr]) -> Expr:
         """One of the model's expressions in the paper's symbols, at a constant state."""
-        equations, theta = self.own.model._equations, sp.log(E) / k
-        named = {"a": a, "b": b, "gamma": gamma, "c": c, "tau": tau, "k": k, "theta": theta, "vs": V}
-        values = {
-            symbol: states[index] for symbol, index in zip(equations.variables, equations.variable_states, strict=True)
-        }
-        values |= {
-            symbol: named[name] for name, symbol in zip(equations.parameters, equations.parameter_symbols, strict=True)
-        }
-        return expression.xreplace(values)
+        return symbolic.in_symbols(self.model, expression, states, _NAMED)
 
     def rates(self, states: list[Expr]) -> Expr:
         """The model's right-hand side without delay."""
-        return sp.Matrix([self.in_symbols(rate, states) for rate in self.own.model._equations.rhs.expressions])
+        return symbolic.rates(self.model, states, _NAMED)
 
     @cached_property
     def linear_part(self) -> Expr:

@@ -18,7 +18,8 @@ from ddestab.model.functions import Expr
 from ddestab.model.precise import decimal
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.printed import a, b, c, gamma, lam, omega, p, q, z
-from ddestab.papers.rankovic.study import Study, spelled_out, vanishes
+from ddestab.papers.rankovic.study import Study, spelled_out
+from ddestab.papers.symbolic import vanishes
 
 GAP = 1e-12
 _MOST_INTERVALS = 20_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from ddestab.papers.claims import SAMPLING, Checklist, Finding, holds, observed
 from ddestab.papers.rankovic import printed
 from ddestab.papers.rankovic.critical_delays import Predicted, predictions
 from ddestab.papers.rankovic.study import Case, Study
+from ddestab.papers.study import shared
 from ddestab.simulation.ringdown import dominant_exponent
 from ddestab.simulation.with_ddeint import solve_with_ddeint
 
@@ -66,7 +66,7 @@ def _run(case: Case, crossing: Predicted, share: float) -> Run:
     return run
 
 
-@lru_cache(maxsize=1)
+@shared
 def runs(study: Study) -> list[Run]:
     """Before and after the stabilising crossing, then before and after the destabilising one."""
     if not (window := _window(study)):

@@ -48,7 +48,7 @@ def advance(past: Past, stages: Stages, newton: Newton, marks: Marks, attempts: 
             error = 1e3  # close in on the moment
         growth = 0.8 * (error + 1e-300) ** (-1 / (IMPLICIT_ORDER if clock.implicit else EXPLICIT_ORDER))
         if not error <= 1:
-            clock.h, clock.rejections, clock.fault, was_rejected = h * max(growth, 0.2), clock.rejections + 1, 0, True
+            clock.h, clock.fault, was_rejected = h * max(growth, 0.2), 0, True
             if clock.h <= 8 * EPS * abs(clock.t) + 1e-200:
                 return state.COLLAPSED if error < np.inf else state.NOT_FINITE
             continue

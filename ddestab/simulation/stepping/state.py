@@ -23,7 +23,7 @@ _REALS = (
 )
 _WHOLES = (
     "pieces",  # the number stored; the step being tried comes next
-    "jumps next_stop outputs records steps rejections fault",
+    "jumps next_stop outputs records steps fault",
     "rhs jacobian lags history conditions",  # addresses of native functions
     "deepest",  # the last generation of a discontinuity that is tracked
     "lag_passes",  # zero for constant delays, and more than one for delays within delays
