@@ -8,14 +8,17 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ddestab import markup
 from ddestab.errors import ModelError
 
 if TYPE_CHECKING:
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 RESULT_ENDINGS = (".json", ".csv", *FIGURE_ENDINGS)
+
+_FORMULA = re.compile(r"(?![-+]?[0-9.]+(e[-+]?[0-9]+)?$)\s*[-+=@\t\r]")
 
 PathLike = str | os.PathLike[str]
 Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -63,9 +68,13 @@ def csv_text(table: Table) -> str:
     header, rows = table
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(plain(row) for row in rows)
+    writer.writerows(map(_inert, plain(row)) for row in chain([header], rows))
     return buffer.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def check_writable(path: PathLike, endings: Sequence[str] = RESULT_ENDINGS) -> Path:
@@ -110,7 +119,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     target = Path(os.path.realpath(path)) if os.path.islink(path) else Path(path)
     with _scratch_beside(target) as scratch:
         with scratch.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())
         scratch.replace(target)
@@ -145,6 +154,10 @@ class Result:
         with drawing(ax, self._figure_size) as axes:
             self._draw(axes)
         return axes
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        return markup.element("p", repr(self)[1:-1]) + markup.table(*self._table())
 
     def _picture(self, ending: str) -> bytes:
         from ddestab.plotting.style import render

@@ -13,6 +13,7 @@ PRINTS = {
     "chart": "0.84200242",
     "own_model": "margin: 0.1005",
     "verification": "corrected",
+    "coupling_delay": "yanagita",
 }
 WITH_DOCTESTS = [path for path in sorted(ROOT.glob("ddestab/**/*.py")) if ">>>" in path.read_text()]
 

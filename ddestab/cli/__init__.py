@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ddestab import __version__
-from ddestab.cli import continuation, inspection, papers, simulation, stability
+from ddestab.cli import continuation, inspection, papers, reports, simulation, stability
 from ddestab.errors import ConvergenceError, DDEStabError
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ for command in (
     simulation.sweep,
     continuation.continue_,
     papers.verify,
+    reports.report,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

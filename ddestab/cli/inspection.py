@@ -32,12 +32,17 @@ def show(
     model: ModelName,
     changes: Settings = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
+    ode: Annotated[bool, typer.Option("--ode", help="Print the model as an .ode file for XPPAUT.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Print a model's equations, equilibrium and characteristic factors."""
     from ddestab.model.summary import Summary
 
-    summary = Summary(prepare(model, changes))
+    system = prepare(model, changes)
+    if ode and not as_json:
+        print(system.to_ode(), end="")
+        return
+    summary = Summary(system)
     if as_json:
         print_json(summary.to_dict())
     else:

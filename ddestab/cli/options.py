@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ddestab.errors import ModelError, finite_number
 
 if TYPE_CHECKING:
+    from ddestab.linear.system import LinearDDE
     from ddestab.model.model import Model
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A bundled model, or the path of an .ode file.")]
+SystemName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A bundled model, an .ode file, or matrices in a .mat or .npz file.")
+]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated.")
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or name a set. May be repeated."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Outputs = Annotated[
@@ -27,9 +33,10 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 
 def number(text: str, what: str) -> float:
     try:
-        return finite_number(float(text), what)
+        return finite_number(float(text.replace("−", "-")), what)
     except ValueError:
-        raise ModelError(f"{what} must be a finite number, not {text!r}") from None
+        hint = " (write a decimal point, not a comma)" * bool(re.fullmatch("[-+]?[0-9]+,[0-9]+", text))
+        raise ModelError(f"{what} must be a finite number, not {text!r}{hint}") from None
 
 
 def settings(items: list[str] | None, flag: str = "--set") -> dict[str, float]:
@@ -51,14 +58,46 @@ def parameter_range(text: str, flag: str) -> tuple[str, float, float]:
     return name.strip(), low, high
 
 
-def prepare(name: str, changes: list[str] | None, outputs: list[Path] | None = None) -> Model:
-    """The model, once everything that could spoil the work later has been checked."""
+def file_option(model: Model, given: float | None, default: Any, *keys: str) -> Any:
+    """The flag, or else the file's @ option, or else the default."""
+    options = model._equations.definition.options
+    stated = (number(options[key], f"the option {key}") for key in keys if key in options)
+    return next(stated, default) if given is None else given
+
+
+def repeated(command: str, subject: str, flags: dict[str, Any]) -> list[str]:
+    """The words of a command line with these values of its flags."""
+    words = ["ddestab", command, subject]
+    for flag, value in flags.items():
+        for item in value if isinstance(value, list) else [value] * (value is not None and value is not False):
+            words += [flag] if item is True else [flag, str(item)]
+    return words
+
+
+def prepare_system(name: str, changes: list[str] | None, outputs: list[Path] | None = None) -> Model | LinearDDE:
+    """The model or the matrices, once everything that could spoil the work later has been checked."""
     from ddestab.storage import check_writable
 
-    parsed = settings(changes)
     for path in outputs or []:
         check_writable(path)
 
     from ddestab.model.loading import load
+    from ddestab.model.model import Model
 
-    return load(name).with_parameters(parsed)
+    system = load(name)
+    if not isinstance(system, Model):
+        if changes:
+            raise ModelError(f"{name} holds matrices, which have no parameters for --set")
+        return system
+    sets = [item for item in changes or [] if "=" not in item and system.sets]
+    for chosen in sets:
+        system = system.with_set(chosen)
+    return system.with_parameters(settings([item for item in changes or [] if item not in sets]))
+
+
+def prepare(name: str, changes: list[str] | None, outputs: list[Path] | None = None) -> Model:
+    from ddestab.model.model import Model
+
+    if not isinstance(system := prepare_system(name, changes, outputs), Model):
+        raise ModelError(f"{name} holds matrices, which work in roots, delays and nyquist; this needs an .ode model")
+    return system

@@ -1,13 +1,14 @@
 """The command that verifies a paper."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import ddestab
-from ddestab.cli.options import AsJson, Scheduler, Settings, Workers, settings
+from ddestab.cli.options import AsJson, Scheduler, Settings, Workers, repeated, settings
 from ddestab.cli.output import deliver
 from ddestab.progress import reporter
 
@@ -29,6 +30,14 @@ def verify(
         found = ddestab.verify(
             paper, parameters=parameters, out=out, full=full, workers=workers, scheduler=scheduler, progress=progress
         )
+
+    if out is not None:
+        from ddestab.reports.verification import verification_page
+        from ddestab.storage import write_atomically
+
+        command = repeated("verify", paper, {"--set": changes, "--full": full, "--out": out})
+        write_atomically(out / "report.html", verification_page(found, command))
+        found = replace(found, files=(*found.files, str(out / "report.html")))
 
     def describe() -> None:
         for part in found._parts or [found]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ddestab
-from ddestab.cli.options import AsJson, ModelName, Outputs, Scheduler, Settings, Workers, number, prepare
+from ddestab.cli.options import AsJson, ModelName, Outputs, Scheduler, Settings, Workers, file_option, number, prepare
 from ddestab.cli.output import deliver, print_table
 from ddestab.errors import LimitError, ModelError, SimulationError, positive_number, whole_number
 from ddestab.progress import reporter
@@ -35,15 +35,11 @@ def _history(items: list[str] | None) -> dict[str, str] | None:
     return {name.strip(): formula for name, _, formula in pairs} or None
 
 
-def _option(model: "Model", given: float | None, default: Any, *keys: str) -> Any:
-    """The flag, or else the file's @ option, or else the default."""
-    options = model._equations.definition.options
-    stated = (number(options[key], f"the option {key}") for key in keys if key in options)
-    return next(stated, default) if given is None else given
-
-
 def _tolerances(model: "Model", rtol: float | None, atol: float | None) -> dict[str, Any]:
-    return {"rtol": _option(model, rtol, 1e-6, "toler", "tol"), "atol": _option(model, atol, 1e-9, "atoler", "atol")}
+    return {
+        "rtol": file_option(model, rtol, 1e-6, "toler", "tol"),
+        "atol": file_option(model, atol, 1e-9, "atoler", "atol"),
+    }
 
 
 def simulate(
@@ -62,14 +58,17 @@ def simulate(
     import numpy as np
 
     system = prepare(model, changes, outputs)
-    start = _option(system, None, 0.0, "t0")
-    end = start + _option(system, None, 20.0, "total") if t_end is None else t_end
+    start = file_option(system, None, 0.0, "t0")
+    end = start + file_option(system, None, 20.0, "total") if t_end is None else t_end
     # The file's dt suits its own total; for another length the solver's steps serve better.
-    spacing, times = _option(system, dt, None, *["dt"] * (t_end is None)), None
+    spacing, times = file_option(system, dt, None, *["dt"] * (t_end is None)), None
+    if spacing is not None and dt is None:
+        spacing *= file_option(system, None, 1, "nout", "njmp")
     if spacing is not None and start < end < math.inf:
         if (count := (end - start) / positive_number(spacing, "dt")) * len(system.states) > _MOST_OUTPUTS:
             raise LimitError(f"the output would have over {_MOST_OUTPUTS:,} numbers; raise --dt")
         times = (start + spacing * np.arange(int(count * (1 + 1e-12)) + 1)).clip(None, end)
+        times = times[times >= min(file_option(system, None, start, "trans", "transient") - spacing / 2, times[-1])]
     try:
         with reporter(True, "Simulating") as report:
             found = ddestab.simulate(
@@ -172,7 +171,7 @@ def sweep(
     if len(grid) > 2 and any(path.suffix.lower() not in (".csv", ".json") for path in outputs or []):
         raise ModelError("a sweep over three or more parameters cannot be drawn; write a .csv or .json file")
     names = tuple(name for item in variable or system.states[:1] for name in item.split(","))
-    end = _option(system, t_end, 1000.0, "total")
+    end = file_option(system, t_end, 1000.0, "total")
     function = Measure(measure, names, end, transient, level, _history(history), **_tolerances(system, rtol, atol))
     function.check(system)
     found = ddestab.sweep(function, system, grid, workers, scheduler, checkpoint, progress=True)

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 import ddestab
-from ddestab.cli.options import AsJson, ModelName, Outputs, Scheduler, Settings, Workers, parameter_range, prepare
+from ddestab.cli.options import (
+    AsJson,
+    ModelName,
+    Outputs,
+    Scheduler,
+    Settings,
+    SystemName,
+    Workers,
+    parameter_range,
+    prepare,
+    prepare_system,
+)
 from ddestab.cli.output import deliver, print_table
 from ddestab.errors import ConvergenceError, ModelError
 
@@ -15,7 +26,7 @@ _DIRECTIONS = {1: "+1 to the right", -1: "-1 to the left", 0: " 0 touches"}
 
 
 def roots(
-    model: ModelName,
+    model: SystemName,
     changes: Settings = None,
     right_of: Annotated[float | None, typer.Option(help="List every root with at least this real part.")] = None,
     count: Annotated[int | None, typer.Option(help="List the rightmost COUNT roots.")] = None,
@@ -28,15 +39,14 @@ def roots(
     as_json: AsJson = False,
 ) -> None:
     """List the rightmost characteristic roots, and say whether the equilibrium is stable."""
-    system = prepare(model, changes, outputs)
     if along is not None:
         if (right_of, digits, method) != (None, None, "auto"):
             raise ModelError("--along goes with --count only, not with --right-of, --digits or --method")
         name, low, high = parameter_range(along, "--along")
-        locus = ddestab.root_locus(system, name, (low, high), 10 if count is None else count)
+        locus = ddestab.root_locus(prepare(model, changes, outputs), name, (low, high), 10 if count is None else count)
         deliver(locus, outputs, as_json, lambda: print(locus if outputs else f"{locus}\nAdd -o locus.png to draw it."))
         return
-    found = ddestab.roots(system, right_of, count, digits, method)
+    found = ddestab.roots(prepare_system(model, changes, outputs), right_of, count, digits, method)
 
     def describe() -> None:
         print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {float(found.abscissa):.12g}\n")
@@ -57,16 +67,19 @@ def roots(
 
 
 def delays(
-    model: ModelName,
+    model: SystemName,
     changes: Settings = None,
-    delay: Annotated[str | None, typer.Option(help="The delay to vary, if there are several.")] = None,
+    delay: Annotated[
+        str | None, typer.Option(help="The delay to vary, if there are several; for matrices, its index.")
+    ] = None,
     up_to: Annotated[float | None, typer.Option(help="The longest delay of interest.")] = None,
     outputs: Outputs = None,
     as_json: AsJson = False,
 ) -> None:
     """List the critical delays and the stable intervals."""
-    system = prepare(model, changes, outputs)
-    found = ddestab.critical_delays(system, delay, up_to)
+    system = prepare_system(model, changes, outputs)
+    is_index = delay and re.fullmatch("[0-9]{1,9}(,[0-9]{1,9})*", delay)
+    found = ddestab.critical_delays(system, list(map(int, delay.split(","))) if delay and is_index else delay, up_to)
 
     def describe() -> None:
         if found.delay_independent:
@@ -103,14 +116,14 @@ def delays(
 
 
 def nyquist(
-    model: ModelName,
+    model: SystemName,
     changes: Settings = None,
     certify: Annotated[bool, typer.Option("--certify", help="Also prove the count in interval arithmetic.")] = False,
     outputs: Outputs = None,
     as_json: AsJson = False,
 ) -> None:
     """Count the unstable roots by the argument principle, and draw the Nyquist curve."""
-    system = prepare(model, changes, outputs)
+    system = prepare_system(model, changes, outputs)
     found = ddestab.nyquist(system)
     if certify and (proved := ddestab.count_unstable(system, certify=True)) != found.unstable:
         raise ConvergenceError(f"the proved count is {proved}, but double precision gives {found.unstable}")

@@ -55,6 +55,9 @@ class QuasiPolynomial:
     def latex(self) -> str:
         return self._written(latex=True)
 
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
     def linearize(self) -> LinearDDE:
         """A system with this characteristic function, in observer form, and the same list of delays."""
         table = np.array([np.pad(row, (self.degree + 1 - len(row), 0)) for row in self._coefficients])

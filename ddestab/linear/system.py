@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ddestab.arrays import Array, real_array
 from ddestab.errors import LimitError, ModelError
+from ddestab.plotting.labels import latex_number
 
 if TYPE_CHECKING:
     from ddestab.linear.factoring import Block
@@ -66,6 +67,18 @@ class LinearDDE:
 
     def __repr__(self) -> str:
         return f"<LinearDDE: {self.size} state(s), delays {', '.join(f'{d:g}' for d in self.delays)}>"
+
+    def _repr_latex_(self) -> str | None:
+        """For notebooks, which fall back on the plain form for a large system."""
+        if self.size > 10:
+            return None
+        terms = []
+        for matrix, delay in zip(self._stack, self.delays, strict=True):
+            rows = r" \\ ".join(" & ".join(latex_number(entry) for entry in row) for row in matrix)
+            terms.append(
+                rf"\begin{{pmatrix}} {rows} \end{{pmatrix}} x(t{f' - {latex_number(delay)}' if delay else ''})"
+            )
+        return f"$$x'(t) = {' + '.join(terms)}$$"
 
     @property
     def matrices(self) -> tuple[Array, ...]:

@@ -17,6 +17,7 @@ import sympy as sp
 
 from ddestab.errors import UnsupportedError
 from ddestab.kernels import native_function
+from ddestab.model import special
 from ddestab.model.functions import Expr
 from ddestab.model.intervals import interval_functions
 from ddestab.model.removable import bernoulli, precise_bernoulli
@@ -107,6 +108,7 @@ def evaluator(expressions: Sequence[Expr], backend: str = "numpy") -> Evaluator:
 
 
 _INLINED = {
+    **special.NATIVE_CALLS,
     "divide": "{} / {}",
     "power": "{} ** {}",
     "cot": "1.0 / tan({})",
@@ -126,6 +128,8 @@ def machine_code(expressions: Sequence[Expr]) -> Any:
     body = "\n    ".join([*program.lines, *(f"out[{i}] = {name}" for i, name in enumerate(program.outputs)), "return"])
     name = "formulas_" + hashlib.sha256(body.encode()).hexdigest()[:32]
     namespace = {**vars(math), "flr": np.floor, "__name__": __name__}
+    if any(function in body for function in special.NATIVE_CALLS):
+        namespace |= special.in_machine_code()
     exec(compile(f"def {name}(t, x, d, p, out):\n    {body}", __file__, "exec"), namespace)
     return native_function(namespace[name])
 
@@ -135,20 +139,13 @@ def _numpy_functions() -> dict[str, Any]:
     same = "exp expm1 log sqrt power divide sin cos tan asin acos atan atan2 sinh cosh tanh sign absolute pi"
     return {
         **{name: getattr(np, name) for name in [*same.split(), "maximum", "minimum"]},
-        "erf": lambda value: _special().erf(value),
-        "erfc": lambda value: _special().erfc(value),
+        **special.on_arrays(),
         "cot": lambda value: 1 / np.tan(value),
         "flr": np.floor,
         "heav": lambda value: np.heaviside(value, 1.0),
         "iszero": lambda value: np.equal(value, 0) * 1.0,
         "choose": lambda condition, yes, no: np.where(condition != 0, yes, no),
     }
-
-
-def _special() -> Any:
-    import scipy.special
-
-    return scipy.special
 
 
 @cache
@@ -158,6 +155,7 @@ def _mpmath_functions() -> dict[str, Any]:
     same = "exp log sqrt sin cos tan cot asin acos atan atan2 sinh cosh tanh sign erf erfc pi"
     return {
         **{name: getattr(mp, name) for name in same.split()},
+        **special.in_mpmath(),
         "number": mp.mpf,
         "bernoulli": partial(precise_bernoulli, mp),
         "divide": lambda above, below: above / below if below else mp.nan,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ddestab.model.syntax import Source
+from ddestab.model.syntax import Source, spelled_in_ascii
 
 
 class ResetText(NamedTuple):
@@ -27,12 +27,14 @@ class Definition:
     starts: dict[str, Source] = field(default_factory=dict)
     histories: dict[str, Source] = field(default_factory=dict)
     resets: list[ResetText] = field(default_factory=list)
+    derived: list[str] = field(default_factory=list)  # the quantities that may depend on parameters only
+    sets: dict[str, list[tuple[str, Source]]] = field(default_factory=dict)
     options: dict[str, str] = field(default_factory=dict)
     description: str = ""
 
     def key(self, name: str) -> str:
         """The spelling under which `name` is looked up."""
-        return name.lower() if self.fold_case else name
+        return spelled_in_ascii(name).lower() if self.fold_case else name
 
     def essence(self) -> list[str]:
         """All that decides the solutions but the parameters' values, in a form that spacing does not change."""

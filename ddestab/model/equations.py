@@ -106,7 +106,7 @@ class Equations(Dynamics):
         self.parameters = tuple(definition.parameters)
         self._translator = translator = Translator(definition)
         self.parameter_symbols = translator.parameters
-        rates = [translator.translate(source) for source in definition.equations.values()]
+        rates = translator.translate_all(definition.equations.values())
         self.auxiliaries = {
             definition.key(name): translator.translate(text) for name, text in definition.auxiliaries.items()
         }
@@ -114,6 +114,15 @@ class Equations(Dynamics):
         self.starts = self.for_each_state(definition.starts)
         self.histories = self.for_each_state(definition.histories)
         translator.check_unused()
+        self.structural = frozenset(translator.structural)
+        for text, reset in zip(definition.resets, self.resets, strict=True):
+            if self.structural & {target - len(rates) for target in reset.targets}:
+                raise text.condition.error("a reset cannot change a parameter that a sum's range or a shift uses")
+        for name, source in definition.auxiliaries.items():
+            if (index := self._positions["state"].get(definition.key(name))) is not None and self.expression(
+                name
+            ) != translator.states[index]:
+                raise source.error(f"{name} is a state, so an aux output needs another name")
         super().__init__(rates, list(translator.taps))
 
     def expression(self, text: str) -> Expr:
@@ -127,16 +136,23 @@ class Equations(Dynamics):
             raise ModelError(f"{text!r} uses a delayed value that the model does not; add it as an aux output")
         return value
 
+    def translated(self, source: Source) -> Expr:
+        return self._translator.translate(source)
+
+    def target_index(self, name: str) -> int:
+        """Among the states and then the parameters."""
+        return self._index("state or parameter", name, self.states + self.parameters)
+
     def _reset(self, text: ResetText) -> Reset:
         """As in XPPAUT, a formula sees the states assigned before it, but the parameters as they were."""
-        translator, names = self._translator, [*self.states, *self.parameters]
+        translator = self._translator
         values: dict[int, Expr] = {}
         for name, source in text.assignments:
-            if (
-                target := {self.definition.key(n): i for i, n in enumerate(names)}.get(self.definition.key(name))
-            ) is None:
-                raise source.error(unknown_name("state or parameter", name, names))
-            earlier = {symbol: values[i] for i, symbol in enumerate(translator.states) if i in values}
+            try:
+                target = self.target_index(name)
+            except ModelError as error:
+                raise source.error(str(error)) from None
+            earlier = {translator.states[i]: value for i, value in values.items() if i < len(self.states)}
             values[target] = translator.translate(source).xreplace(earlier)
         return Reset(
             translator.translate(text.condition), text.direction, list(values), Formulas(list(values.values()))
@@ -175,7 +191,11 @@ class Equations(Dynamics):
     def _positions(self) -> dict[str, dict[str, int]]:
         return {
             kind: {self.definition.key(name): index for index, name in enumerate(names)}
-            for kind, names in (("state", self.states), ("parameter", self.parameters))
+            for kind, names in (
+                ("state", self.states),
+                ("parameter", self.parameters),
+                ("state or parameter", self.states + self.parameters),
+            )
         }
 
     @cached_property

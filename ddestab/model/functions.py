@@ -7,7 +7,7 @@ and rewrite their arguments; ours differentiate piece by piece and stay as they 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 
@@ -17,7 +17,13 @@ _LARGEST_EXACT_EXPONENT = 12
 
 
 class NonSmooth(sp.Function):
-    """A function that is smooth except where its `switch` is zero."""
+    """A function that is smooth except where its `switch` is zero. Of exact numbers it is `exactly` at once."""
+
+    exactly: ClassVar[Any] = None
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        return sp.S(cls.exactly(*arguments)) if all(argument.is_Rational for argument in arguments) else None
 
     def switch(self) -> Expr:
         return self.args[0]
@@ -29,27 +35,37 @@ class NonSmooth(sp.Function):
 class heav(NonSmooth):
     """1 from zero on, else 0."""
 
+    exactly = staticmethod(lambda value: int(value.p >= 0))
+
 
 class sign(NonSmooth):
-    pass
+    exactly = sp.sign
 
 
 class flr(NonSmooth):
+    exactly = sp.floor
+
     def switch(self) -> Expr:
         return self.args[0] - flr(self.args[0] + sp.S.Half)
 
 
 class iszero(NonSmooth):
-    pass
+    exactly = staticmethod(lambda value: int(value.p == 0))
 
 
 class absolute(NonSmooth):
+    exactly = abs
+
     def fdiff(self, argindex: int = 1) -> Expr:
         return sign(self.args[0])
 
 
 class choose(NonSmooth):
     """The second argument where the first is not zero, else the third."""
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        return arguments[1 if arguments[0] else 2] if arguments[0].is_Rational else None
 
     def switch(self) -> Expr:
         return sp.S.One  # the comparison inside the condition is the switch
@@ -61,6 +77,8 @@ class choose(NonSmooth):
 
 
 class maximum(NonSmooth):
+    exactly = max
+
     def switch(self) -> Expr:
         return self.args[0] - self.args[1]
 
@@ -70,6 +88,8 @@ class maximum(NonSmooth):
 
 
 class minimum(maximum):
+    exactly = min
+
     def switch(self) -> Expr:
         return self.args[1] - self.args[0]
 
@@ -80,6 +100,38 @@ class power(sp.Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args
         return exponent * raised(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+
+
+class besselj(sp.Function):
+    """Of a whole order, which is the first argument."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        order, value = self.args
+        upper = self.func(order + 1, value) * (1 if isinstance(self, besseli) else -1)
+        return sp.S.Zero if argindex == 1 else (self.func(order - 1, value) + upper) / 2
+
+
+class bessely(besselj):
+    pass
+
+
+class besseli(besselj):
+    pass
+
+
+class lgamma(sp.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return polygamma(0, self.args[0])
+
+
+class polygamma(sp.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return polygamma(self.args[0] + 1, self.args[1])
+
+
+def _bessel(function: Any) -> Callable[[Expr, Expr], Expr]:
+    """XPPAUT drops the fraction of the order."""
+    return lambda order, value: function(sign(order) * flr(absolute(order)), value)
 
 
 def raised(base: Expr, exponent: Expr) -> Expr:
@@ -117,6 +169,8 @@ _SMOOTH = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "c
 # name: (number of arguments, constructor)
 BUILT_IN: dict[str, tuple[int, Callable[..., Expr]]] = {
     **{name: (1, getattr(sp, name)) for name in _SMOOTH},
+    **{function.__name__: (2, _bessel(function)) for function in (besselj, bessely, besseli)},
+    "lgamma": (1, lgamma),
     "ln": (1, sp.log),
     "log10": (1, lambda value: sp.log(value) / sp.log(10)),
     "sqrt": (1, _square_root),

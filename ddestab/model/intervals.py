@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from mpmath import iv
 
 from ddestab.errors import UnsupportedError
+from ddestab.model import special
 from ddestab.model.removable import precise_bernoulli
 
 
@@ -47,7 +48,9 @@ def _angle(above: Any, across: Any) -> Any:
 def interval_functions() -> dict[str, Any]:
     return {
         **{name: getattr(iv, name) for name in ("exp", "sin", "cos", "pi")},
-        **{name: lambda _, name=name: _refuse(f"mpmath has no interval form of {name}") for name in ("erf", "erfc")},
+        **{
+            name: lambda _, name=name: _refuse(f"mpmath has no interval form of {name}") for name in special.on_arrays()
+        },
         "number": iv.mpf,
         "bernoulli": partial(precise_bernoulli, iv),
         "divide": lambda above, below: above / _nonzero(below),

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 from ddestab.errors import ModelError, unknown_name
+from ddestab.linear import matrixfile
 from ddestab.model import odefile
 from ddestab.model.equations import Equations
 from ddestab.model.model import Model
+from ddestab.model.odetext import MAX_FILE_SIZE
 from ddestab.storage import PathLike
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -20,8 +23,8 @@ def bundled_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.ode"))}
 
 
-def load(source: PathLike) -> Model:
-    """The bundled model of that name, or the model in an XPPAUT `.ode` file.
+def load(source: PathLike) -> Model | Any:
+    """The bundled Model of that name, the Model in an XPPAUT `.ode` file, or the LinearDDE in a `.mat` or `.npz` file.
 
     >>> load("mackey-glass").states
     ('x',)
@@ -30,11 +33,16 @@ def load(source: PathLike) -> Model:
         raise ModelError(f"load takes the name of a bundled model or the path of a file, not {source!r}")
     bundled = bundled_models()
     path = bundled.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if path.suffix.lower() in matrixfile.ENDINGS:
+        return matrixfile.read(path)
     try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
+        with path.open("rb") as stream:
+            content = stream.read(MAX_FILE_SIZE + 1)
     except (OSError, ValueError) as error:
         if isinstance(error, FileNotFoundError) and not path.suffix and len(path.parts) == 1:
             raise ModelError(unknown_name("model", str(source), bundled)) from None
         raise ModelError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    definition = odefile.read(text, path.name)
+    definition = odefile.read(content, path.name)
+    if not definition.equations:
+        raise ModelError(f"{path.name} has no differential equation; write one as x' = ...")
     return Model._assemble(Equations(definition), list(definition.parameters.values()), path.stem)

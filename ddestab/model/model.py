@@ -14,13 +14,16 @@ import sympy as sp
 from ddestab.arrays import Array, frozen, real_array
 from ddestab.errors import ModelError, UnsupportedError, ascending_pair, finite_number
 from ddestab.linear.system import LinearDDE
-from ddestab.model import steady
+from ddestab.model import odesets, odewriter, steady
 from ddestab.model.definition import Definition, ResetText
 from ddestab.model.equations import Equations
 from ddestab.model.from_sympy import to_text
 from ddestab.model.precise import linearize_exactly
-from ddestab.model.printing import plain_text
+from ddestab.model.printing import aligned, latex_equations, latex_values, plain_text
 from ddestab.model.syntax import NAME, Source
+from ddestab.storage import PathLike, check_writable, write_atomically
+
+_MOST_TYPESET = 30
 
 
 class Model:
@@ -83,6 +86,12 @@ class Model:
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"<Model {self.name}: states {', '.join(self.states)}; {values or 'no parameters'}>"
 
+    def _repr_latex_(self) -> str | None:
+        """For notebooks, which fall back on the plain form for a large model."""
+        if len(self.states) > _MOST_TYPESET:
+            return None
+        return f"$${aligned(latex_equations(self._equations) + latex_values(self.parameters))}$$"
+
     @property
     def states(self) -> tuple[str, ...]:
         return self._equations.states
@@ -105,8 +114,29 @@ class Model:
         """
         values = self._values.copy()
         for name, value in {**_named(changes, "the changes"), **named}.items():
-            values[self._equations.parameter_index(name)] = finite_number(value, f"the parameter {name}")
+            index = self._equations.parameter_index(name)
+            values[index] = finite_number(value, f"the parameter {name}")
+            if index in self._equations.structural and values[index] != self._values[index]:
+                raise ModelError(f"{name} fixes the range of a sum or a shift, so change it where the model is written")
         return Model._assemble(self._equations, values, self.name)
+
+    @property
+    def sets(self) -> tuple[str, ...]:
+        """The names of the file's sets."""
+        return tuple(self._equations.definition.sets)
+
+    def with_set(self, name: str) -> Model:
+        """A copy with the parameter values, start values and options of one of the file's named sets."""
+        definition = odesets.with_set(self._equations.definition, self.parameters, name)
+        return Model._assemble(Equations(definition), list(definition.parameters.values()), self.name)
+
+    def to_ode(self) -> str:
+        """The text of an `.ode` file that XPPAUT runs. A name that XPPAUT cannot take is changed, with a comment."""
+        return odewriter.write(self._equations, self._values, self._equations.definition.description or self.name)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as an `.ode` file."""
+        write_atomically(check_writable(path, (".ode",)), self.to_ode())
 
     def linearize(self, at: Any = None) -> LinearDDE:
         """The linearisation at the equilibrium nearest `at`, or else nearest the start values.

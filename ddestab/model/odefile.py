@@ -1,4 +1,4 @@
-"""The reader of XPPAUT's `.ode` files: text to a Definition."""
+"""The reader of XPPAUT's `.ode` files: their content to a Definition."""
 
 from __future__ import annotations
 
@@ -7,102 +7,151 @@ import re
 from collections.abc import Iterator
 
 from ddestab.errors import UnsupportedError
+from ddestab.model import odearrays, odetext
 from ddestab.model.definition import Definition, ResetText
-from ddestab.model.syntax import NAME, NUMBER, Source
+from ddestab.model.syntax import DECIMAL_COMMA, NAME, NUMBER, Source
 
 _EQUATION = re.compile(rf"(?:({NAME})\s*'|d({NAME})\s*/\s*dt)\s*=", re.IGNORECASE)
 _HISTORY = re.compile(rf"({NAME})\s*\(\s*0\s*\)\s*=")
 _FUNCTION = re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)\s*=")
-_QUANTITY = re.compile(rf"!?\s*({NAME})\s*=")
-_KEYWORD = re.compile(r"([A-Za-z]+)\s+(?![\s='(])")
+_QUANTITY = re.compile(rf"(?:!\s*)?({NAME})\s*=")
+_OUTPUT = re.compile(rf"({NAME}[\w.]*)\s*=")
+_KEYWORD = re.compile(r"([A-Za-z]+)(?:\s+(?![\s='(])|$)")
 _ITEM = re.compile(rf"({NAME})(?:\s*=\s*([^\s,]*))?")
-_RESET = re.compile(r"([+-]?[01])\s+(?:\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}")
+_RESET = re.compile(r"([+-]?[01])\s(?:\s*\{([^{}]+)\}\s*|([^{}]+))\{([^{}]*)\}")
+_SET = re.compile(r"([^\s{]+)\s*\{([^{}]*)\}")
 _SEPARATOR = re.compile(r"[\s,]*")
 
-_OUT_OF_SCOPE = {
+_REFUSED_KEYWORDS = {
     "wiener": "noise (wiener)",
     "markov": "a Markov chain (markov)",
     "volterra": "a Volterra equation (volterra)",
     "table": "a table (table)",
-    "special": "a special right-hand side (special)",
+    "special": "a network sum over a table (special)",
     "solve": "an algebraic equation (solve)",
     "export": "an external library (export)",
-    "bdry": "a boundary condition (bdry)",
-    "set": "a named set (set)",
+    "options": "a file of options (options)",
+}
+_REFUSED_FORMS = {
+    re.compile(r"0\s*="): "an algebraic equation (0=)",
+    re.compile(rf"{NAME}\s*\(\s*t\s*\+\s*1\s*\)\s*=", re.IGNORECASE): "a map (difference equation)",
 }
 
 
-def read(text: str, origin: str) -> Definition:
-    reader = _Reader()
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
-        if line.strip().startswith("#") and number == 1:
-            reader.definition.description = line.strip("# \t")
-        code = line.partition("#")[0].rstrip()
-        statement = Source(code, origin, number).part(len(code) - len(code.lstrip()))
-        if statement.text.lower() in ("d", "done"):
+def read(content: bytes, origin: str) -> Definition:
+    lines, reader = odetext.lines_of(content, origin), _Reader()
+    if lines and lines[0][0].lstrip().startswith("#"):
+        reader.definition.description = lines[0][0].strip("# \t")
+    for statement in odearrays.expanded(odetext.statements(lines, origin)):
+        if re.match(r"(d|do|don)$|done(?![\w\s]*['=(/])", statement.text, re.IGNORECASE):
             break
-        if statement.text and not statement.text.startswith('"'):
-            reader.statement(statement)
+        reader.statement(statement)
+    reader.refuse_functions_of_time_used_as_states()
     return reader.definition
+
+
+def apply_option(definition: Definition, name: str, value: Source) -> None:
+    """Options that change what the equations mean are refused or warned of. The rest are kept as text."""
+    name = name.lower()
+    if name.startswith("meth") and value.text.lower().startswith("d"):
+        raise value.error("a map (meth=discrete) is not supported", kind=UnsupportedError)
+    if name.startswith("dll_"):
+        raise value.error(f"an external library ({name}) is not supported", kind=UnsupportedError)
+    if name == "fold":
+        value.warn(f"the option fold is passed over, so {value.text} is not wrapped onto a circle")
+    definition.options[name] = value.text
 
 
 class _Reader:
     def __init__(self) -> None:
         self.definition = Definition(fold_case=True)
         self.declared: dict[str, Source] = {}
+        self.outputs: dict[str, Source] = {}
 
     def statement(self, line: Source) -> None:
         definition, text = self.definition, line.text
+        for form, feature in _REFUSED_FORMS.items():
+            if form.match(text):
+                raise line.error(f"{feature} is not supported", kind=UnsupportedError)
         if text.startswith("@"):
-            definition.options.update({name.lower(): value.text for name, value in _items(line.part(1))})
-        elif match := _KEYWORD.match(text):
-            self.keyword(match[1].lower(), line, line.part(match.end()))
+            for name, value in _items(line.part(1)):
+                apply_option(definition, name, value)
         elif match := _EQUATION.match(text):
             definition.equations[self.declare(match[1] or match[2], line)] = line.part(match.end())
+        elif match := _KEYWORD.match(text):
+            self.keyword(match[1].lower(), line, line.part(match.end()))
         elif match := _HISTORY.match(text):
             definition.starts[match[1].lower()] = definition.histories[match[1].lower()] = line.part(match.end())
         elif match := _FUNCTION.match(text):
-            arguments = tuple(re.split(r"\s*,\s*", match[2]))
+            arguments = tuple(argument.strip() for argument in match[2].split(","))
             if len({argument.lower() for argument in arguments}) < len(arguments):
                 raise line.error(f"two arguments of {match[1]} have the same name")
             definition.functions[self.declare(match[1], line)] = (arguments, line.part(match.end()))
         elif match := _QUANTITY.match(text):
             definition.quantities[self.declare(match[1], line)] = line.part(match.end())
+            definition.derived += [match[1]] * text.startswith("!")
         else:
             raise line.error("syntax error: expected a statement such as x'=..., par a=1, init x=0 or f(x)=...")
 
     def keyword(self, word: str, line: Source, rest: Source) -> None:
+        """XPPAUT goes by the first letter or two. So do we, where the word could not be another."""
         definition = self.definition
-        if "parameters".startswith(word) or word == "params":
+        if word == "p" or word.startswith("pa"):
             for name, value in _items(rest):
-                definition.parameters[self.declare(name, value)] = _number(name, value)
-        elif "initial".startswith(word):
+                definition.parameters[self.declare(name, value)] = number_in(name, value)
+        elif word == "i" or word.startswith("in"):
             for name, value in _items(rest):
-                _number(name, value)
+                number_in(name, value)
                 definition.starts[name.lower()] = value
-        elif "numbers".startswith(word):
+        elif word == "n" or word.startswith("nu"):
             for name, value in _items(rest):
-                _number(name, value)
+                number_in(name, value)
                 definition.quantities[self.declare(name, value)] = value
-        elif "auxiliary".startswith(word):
-            if not (match := _QUANTITY.match(rest.text)):
-                raise rest.error("syntax error: expected aux name=formula")
-            definition.auxiliaries[match[1]] = rest.part(match.end())
-        elif "global".startswith(word):
+        elif word == "a" or word.startswith("au"):
+            self.output(rest)
+        elif word == "g" or word.startswith("gl"):
             definition.resets.append(_reset(rest))
-        else:
-            for keyword, feature in _OUT_OF_SCOPE.items():
-                if keyword.startswith(word):
+        elif word in ("se", "set"):
+            if not (match := _SET.fullmatch(rest.text)):
+                raise rest.error("syntax error: expected set name {a=1, x=0.5}")
+            definition.sets[match[1]] = list(_items(rest.part(*match.span(2))))
+        elif word in ("b", "bdry", "bndry", "bound", "boundary"):
+            line.warn("boundary conditions are passed over; they do not affect a solution from start values")
+        elif word != "only":  # which only chooses the columns of XPPAUT's output
+            for keyword, feature in _REFUSED_KEYWORDS.items():
+                if keyword.startswith(word) or word.startswith(keyword[:3]):
                     raise line.error(f"{feature} is not supported", kind=UnsupportedError)
-            raise line.error(f"syntax error: unknown keyword {word!r}; expected par, init, number, aux or global")
+            raise line.error(f"syntax error: unknown keyword {word!r}; expected par, init, number, aux, global or set")
+
+    def output(self, source: Source) -> None:
+        if not (match := _OUTPUT.match(source.text)):
+            raise source.error("syntax error: expected aux name=formula")
+        if earlier := self.outputs.get(match[1].lower()):
+            raise source.error(f"the output {match[1]} is already defined on line {earlier.line}")
+        self.outputs[match[1].lower()] = self.definition.auxiliaries[match[1]] = source.part(match.end())
 
     def declare(self, name: str, place: Source) -> str:
         if name.lower() in ("t", "pi"):
-            raise place.error(f"{name} is built in and cannot be defined")
+            raise place.error(f"{name} is built in and cannot be defined (letter case does not count)")
         if earlier := self.declared.get(name.lower()):
             raise place.error(f"{name} is already defined on line {earlier.line} (letter case does not count)")
         self.declared[name.lower()] = place
         return name
+
+    def refuse_functions_of_time_used_as_states(self) -> None:
+        """XPPAUT takes y(t)=... for a Volterra equation. Where y is only ever called, it is a plain function."""
+        suspects = [name for name, (args, _) in self.definition.functions.items() if args in (("t",), ("T",))]
+        bare = (
+            set(re.findall(rf"(?<!\w)({NAME})(?!\w|\s*\()", " ".join(self.definition.texts()).lower()))
+            if suspects
+            else ()
+        )
+        for name in suspects:
+            if name.lower() in bare or not self.definition.equations:
+                message = (
+                    f"{name}(t)= makes a Volterra equation, which is not supported; for a formula write {name}=..."
+                )
+                raise self.declared[name.lower()].error(message, kind=UnsupportedError)
 
 
 def _reset(source: Source) -> ResetText:
@@ -122,9 +171,10 @@ def _items(source: Source) -> Iterator[tuple[str, Source]]:
     position = 0
     while (position := _skip_separators(source.text, position)) < len(source.text):
         if not (match := _ITEM.match(source.text, position)):
-            raise source.error("syntax error: expected name=value", position)
+            hint = DECIMAL_COMMA * bool(re.fullmatch(r"[0-9],[0-9]", source.text[max(position - 2, 0) : position + 1]))
+            raise source.error(f"syntax error: expected name=value{hint}", position)
         if match[2] is None:
-            yield match[1], Source("0", source.origin, source.line, source.offset + position)
+            yield match[1], source.part(position, position + 1).replaced(re.compile("."), lambda _: "0")
         else:
             yield match[1], source.part(match.start(2), match.end(2))
         position = match.end()
@@ -135,7 +185,8 @@ def _skip_separators(text: str, position: int) -> int:
     return match.end() if match else position
 
 
-def _number(name: str, value: Source) -> float:
+def number_in(name: str, value: Source) -> float:
     if not re.fullmatch(rf"[+-]?{NUMBER}", value.text) or not math.isfinite(float(value.text)):
-        raise value.error(f"the value of {name} must be a finite number, not {value.text!r}")
+        hint = f"; a formula goes in !{name}=... or {name}(0)=..." * bool(re.search(r"[*/^(]", value.text))
+        raise value.error(f"the value of {name} must be a finite number, not {value.text!r}{hint}")
     return float(value.text)

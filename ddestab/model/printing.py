@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -10,25 +11,40 @@ from sympy.printing.str import StrPrinter
 
 from ddestab.model.functions import Expr
 from ddestab.model.removable import bernoulli
-from ddestab.plotting.labels import latex_name
+from ddestab.plotting.labels import latex_name, latex_number
 
 if TYPE_CHECKING:
     from ddestab.model.equations import Equations
 
-_SPELLINGS = {"absolute": "abs", "maximum": "max", "minimum": "min", "iszero": "not"}
+SPELLINGS = {"absolute": "abs", "maximum": "max", "minimum": "min", "iszero": "not"}
 
 
 def plain_text(expression: Expr, equations: Equations) -> str:
     """`expression` in the model language."""
-    return str(_TextPrinter(equations).doprint(_as_written(expression)))
+    return str(_TextPrinter(equations).doprint(as_written(expression)))
 
 
 def latex(expression: Expr, equations: Equations) -> str:
-    return str(_LatexPrinter(equations).doprint(_as_written(expression)))
+    return str(_LatexPrinter(equations).doprint(as_written(expression)))
 
 
-def _as_written(expression: Expr) -> Expr:
-    return expression.replace(lambda part: isinstance(part, bernoulli), bernoulli.as_written)
+def latex_equations(equations: Equations) -> list[str]:
+    """Each line has an & before its equals sign."""
+    pairs = zip(equations.states, equations.rhs.expressions, strict=True)
+    return [rf"\frac{{d{latex_name(name)}}}{{dt}} &= {latex(rate, equations)}" for name, rate in pairs]
+
+
+def latex_values(values: Mapping[str, float], mark: str = "") -> list[str]:
+    items = [f"{latex_name(name)}{mark} = {latex_number(value)}" for name, value in values.items()]
+    return ["&" + r",\quad ".join(items[start : start + 6]) for start in range(0, len(items), 6)]
+
+
+def aligned(lines: Sequence[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def as_written(expression: Expr) -> Expr:
+    return expression.replace(bernoulli, lambda *arguments: bernoulli(*arguments).as_written())
 
 
 def _name_and_delay(symbol: Expr, equations: Equations) -> tuple[str, Expr | None]:
@@ -62,7 +78,7 @@ class _TextPrinter(StrPrinter):
             return f"(({parts[0]})^({parts[1]}))"
         if name == "choose":
             return f"(if({parts[0]})then({parts[1]})else({parts[2]}))"
-        return f"{_SPELLINGS.get(name, name)}({','.join(parts)})"
+        return f"{SPELLINGS.get(name, name)}({','.join(parts)})"
 
 
 class _LatexPrinter(LatexPrinter):
@@ -86,5 +102,5 @@ class _LatexPrinter(LatexPrinter):
         elif name == "choose":
             text = rf"\begin{{cases}} {parts[1]} & {parts[0]} \ne 0 \\ {parts[2]} & \text{{else}} \end{{cases}}"
         else:
-            text = rf"\operatorname{{{_SPELLINGS.get(name, name)}}}\left({', '.join(parts)}\right)"
+            text = rf"\operatorname{{{SPELLINGS.get(name, name)}}}\left({', '.join(parts)}\right)"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import cache, lru_cache
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -15,7 +16,7 @@ import sympy as sp
 from ddestab.model.functions import Expr, absolute, choose, heav
 
 _SERIES_REACH, _SERIES_TERMS = 2, 44  # the series converges up to 2π
-_LARGEST_FACTOR = 60  # operations; cancelling is slow in long expressions
+_LARGEST_FACTOR = 60  # nodes; cancelling is slow in long expressions
 
 
 class expm1(sp.Function):
@@ -113,10 +114,15 @@ def _is_opposed(factor: Expr, u: Expr, exponent: Expr) -> bool:
     base, power = factor.as_base_exp()
     if not (power.is_Integer and power * exponent < 0 and base.free_symbols & u.free_symbols):
         return False
-    if max(sp.count_ops(base), sp.count_ops(u)) > _LARGEST_FACTOR:
+    if not (_is_short(base) and _is_short(u) and max(abs(power), abs(exponent)) <= 8):
         return False
     (first, second), _ = _over_plain_symbols(base, u)
     return not sp.gcd(sp.numer(sp.together(first)), sp.numer(sp.together(second))).is_number
+
+
+def _is_short(value: Expr) -> bool:
+    parts = list(islice(sp.preorder_traversal(value), _LARGEST_FACTOR + 1))
+    return len(parts) <= _LARGEST_FACTOR and math.prod(abs(part.exp) for part in parts if part.is_Pow) <= 16
 
 
 @lru_cache(maxsize=1024)

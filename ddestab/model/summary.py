@@ -9,8 +9,7 @@ from ddestab.errors import DDEStabError
 from ddestab.linear.factoring import factor_name
 from ddestab.linear.quasipolynomial import QuasiPolynomial
 from ddestab.model.model import Model
-from ddestab.model.printing import latex
-from ddestab.plotting.labels import latex_name, latex_number
+from ddestab.model.printing import aligned, latex_equations, latex_values
 from ddestab.storage import document
 
 
@@ -32,38 +31,37 @@ class Summary:
         except DDEStabError as error:
             self.obstacle = error
 
-    def text(self) -> str:
-        factors = [
+    def plain_factors(self) -> list[str]:
+        return [
             f"{factor_name(index, factor.mode)}{f', {copies} times' if copies > 1 else ''}: {factor}"
             for index, copies, factor in self.factors
         ]
+
+    def text(self) -> str:
         sections = {
             "Equations": self.model._equations.definition.texts(),
             "Parameters": [", ".join(f"{name} = {value:.12g}" for name, value in self.model.parameters.items())],
             "Equilibrium": [", ".join(f"{name} = {value:.12g}" for name, value in self.equilibrium.items())],
-            "Characteristic factors": factors,
+            "Characteristic factors": self.plain_factors(),
         }
         return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if any(lines))
 
-    def latex(self) -> str:
-        equations = self.model._equations
-        rates = [
-            rf"\frac{{d{latex_name(name)}}}{{dt}} &= {latex(rate, equations)}"
-            for name, rate in zip(equations.states, equations.rhs.expressions, strict=True)
-        ]
-        values = [
-            "&" + r",\quad ".join(f"{latex_name(name)}{mark} = {latex_number(value)}" for name, value in given.items())
-            for given, mark in ((self.model.parameters, ""), (self.equilibrium, "^{*}"))
-            if given
-        ]
-        factors = []
+    def latex_equations(self) -> list[str]:
+        return latex_equations(self.model._equations)
+
+    def latex_factors(self) -> list[str]:
+        lines = []
         for index, copies, factor in self.factors:
             remark = ", ".join(filter(None, [factor.mode, f"{copies} times" * (copies > 1)]))
-            factors.append(
+            lines.append(
                 rf"\Delta_{{{index + 1}}}(\lambda) &= {factor.latex()}" + rf" \quad\text{{({remark})}}" * bool(remark)
             )
-        blocks = (" \\\\\n".join(lines) for lines in (rates, values, factors) if lines)
-        return "\n".join(f"\\[\\begin{{aligned}}\n{block}\n\\end{{aligned}}\\]" for block in blocks)
+        return lines
+
+    def latex(self) -> str:
+        values = latex_values(self.model.parameters) + latex_values(self.equilibrium, "^{*}")
+        blocks = (self.latex_equations(), values, self.latex_factors())
+        return "\n".join(f"\\[{aligned(lines)}\\]" for lines in blocks if lines)
 
     def to_dict(self) -> dict[str, Any]:
         factors = [

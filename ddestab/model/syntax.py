@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import warnings
+from bisect import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +14,9 @@ from ddestab.errors import DDEStabError, LimitError, ModelError, ModelWarning, U
 
 MAX_NESTING = 100
 
-NAME = r"[^\W\d]\w*"
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NAME = r"[^\W\d]\w*+"
+NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+DECIMAL_COMMA = " (is that a decimal comma? write a point, as in 0.5)"
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 
 _TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|\S))")
@@ -20,32 +24,82 @@ _LEVELS = (("+", "-", "|"), ("*", "/", "&"), ("^", *COMPARISONS))
 _TIGHTEST = len(_LEVELS) - 1
 
 
+def spelled_in_ascii(text: str) -> str:
+    """Greek letters by their names, and decorated letters and digits as plain ones: τ₁ is tau1."""
+    return text if text.isascii() else "".join(map(_spelled, unicodedata.normalize("NFKC", text)))
+
+
+def _spelled(character: str) -> str:
+    if not (match := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(character, ""))):
+        return character
+    name = match[2].lower().replace("lamda", "lambda")
+    return name if match[1] == "SMALL" else name.capitalize()
+
+
 @dataclass(frozen=True)
 class Source:
-    """A piece of text and where it stands, for messages."""
+    """A piece of text and where it stands, for messages.
+
+    Where text was joined or rewritten, each of `anchors` ties a position to its (line, column) in the file.
+    """
 
     text: str
     origin: str
     line: int | None = None
     offset: int = 0
+    anchors: tuple[tuple[int, int, int], ...] = ()
 
     def part(self, start: int, stop: int | None = None) -> Source:
-        return Source(self.text[start:stop], self.origin, self.line, self.offset + start)
+        return Source(self.text[start:stop], self.origin, self.line, self.offset + start, self.anchors)
+
+    def stripped(self) -> Source:
+        return self.part(len(self.text) - len(self.text.lstrip()), len(self.text.rstrip()))
+
+    @staticmethod
+    def joined(pieces: Sequence[Source]) -> Source:
+        if len(pieces) == 1:
+            return pieces[0]
+        anchors, length = [], 0
+        for piece in pieces:
+            anchors.append((length, *piece._line_and_column(0)))
+            inner = (bisect(piece.anchors, (piece.offset + edge,)) for edge in (1, len(piece.text)))
+            anchors += [(length + at - piece.offset, *place) for at, *place in piece.anchors[slice(*inner)]]  # type: ignore[misc]
+            length += len(piece.text)
+        return Source("".join(piece.text for piece in pieces), pieces[0].origin, pieces[0].line, 0, tuple(anchors))
+
+    def replaced(self, pattern: re.Pattern[str], replacement: Callable[[re.Match[str]], str]) -> Source:
+        pieces, end = [], 0
+        for match in pattern.finditer(self.text):
+            line, column = self._line_and_column(match.start())
+            pieces += [self.part(end, match.start()), Source(replacement(match), self.origin, line, column)]
+            end = match.end()
+        return Source.joined([*pieces, self.part(end)])
+
+    def _line_and_column(self, position: int) -> tuple[int, int]:
+        if self.line is None:
+            before = self.text[:position].split("\n")
+            return len(before), len(before[-1])
+        position += self.offset
+        at, line, column = (
+            self.anchors[bisect(self.anchors, (position + 1,)) - 1] if self.anchors else (0, self.line, 0)
+        )
+        return line, column + position - at
 
     def place(self, position: int = 0) -> str:
-        if self.line is not None:
-            return f"{self.origin}, line {self.line}, column {self.offset + position + 1}"
-        before = self.text[:position].split("\n")
-        return f"{self.origin}, line {len(before)}, column {len(before[-1]) + 1}"
+        line, column = self._line_and_column(position)
+        return f"{self.origin}, line {line}, column {column + 1}"
 
     def error(self, message: str, position: int = 0, kind: type[DDEStabError] = ModelError) -> DDEStabError:
         return kind(f"{self.place(position)}: {message}")
+
+    def warn(self, message: str, position: int = 0) -> None:
+        warnings.warn(f"{self.place(position)}: {message}", ModelWarning, stacklevel=2)
 
 
 class Node(NamedTuple):
     """One node of a syntax tree.
 
-    `kind` is "number", "name", "call", "group", "negate" or "chain". A chain holds operands of one
+    `kind` is "number", "name", "call", "sum", "index", "group", "negate" or "chain". A chain holds operands of one
     precedence level, applied from the left, so that a long sum makes a flat tree.
     """
 
@@ -78,6 +132,7 @@ class _Parser:
         self.tokens.append(_Token("end", "", len(source.text.rstrip())))
         self.cursor = 0
         self.depth = 0
+        self.is_in_sum = False
 
     @property
     def next(self) -> _Token:
@@ -98,6 +153,10 @@ class _Parser:
         hint = ""
         if token.kind in ("name", "number") or token.text == "(":
             hint = " (a product needs its '*')"
+        elif token.text == "," and re.fullmatch(
+            "[0-9],[0-9]", self.source.text[token.position - 1 : token.position + 2]
+        ):
+            hint = DECIMAL_COMMA
         return self.source.error(f"syntax error: expected {wanted} but found {found}{hint}", token.position)
 
     def whole(self) -> Node:
@@ -133,8 +192,7 @@ class _Parser:
             self.warn(node, "a comparison binds tighter than * and +, as in XPPAUT: 2*3>4 is 2*(3>4)")
 
     def warn(self, node: Node, message: str) -> None:
-        text = f"{self.source.place(node.position)}: {message}; add parentheses to say what you mean"
-        warnings.warn(text, ModelWarning, stacklevel=2)
+        self.source.warn(f"{message}; add parentheses to say what you mean", node.position)
 
     def atom(self) -> Node:
         token = self.next
@@ -143,6 +201,9 @@ class _Parser:
         if token.kind not in ("number", "name"):
             raise self.unexpected("a number, a name or '('")
         self.take()
+        if token.text.lower() == "i" and self.next.text == "'" and self.is_in_sum:
+            self.take()
+            return Node("index", token.position)
         if token.kind == "name" and self.next.text == "'":
             message = f"{token.text}' on the right-hand side makes a neutral equation, which is not supported"
             raise self.source.error(message, token.position, UnsupportedError)
@@ -150,7 +211,19 @@ class _Parser:
             return Node(token.kind, token.position, token.text)
         if token.text.lower() == "if":
             return self.conditional(token)
-        return Node("call", token.position, token.text, self.bracketed(several=True))
+        arguments = self.bracketed(several=True)
+        if token.text.lower() == "sum" and self.next.text.lower() == "of":
+            return self.summation(token, arguments)
+        return Node("call", token.position, token.text, arguments)
+
+    def summation(self, token: _Token, limits: tuple[Node, ...]) -> Node:
+        if self.is_in_sum or len(limits) != 2:
+            raise self.source.error("a sum is written sum(first,last)of(term), with no sum in its term", token.position)
+        self.take()
+        self.is_in_sum = True
+        term = self.bracketed()
+        self.is_in_sum = False
+        return Node("sum", token.position, "", limits + term)
 
     def conditional(self, token: _Token) -> Node:
         parts = self.bracketed()

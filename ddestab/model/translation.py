@@ -6,22 +6,35 @@ and `d0, d1, …` for the taps, a tap being one state at one delay.
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 
+import numpy as np
 import sympy as sp
 
 from ddestab.errors import LimitError, UnsupportedError, unknown_name
 from ddestab.model.definition import Definition
-from ddestab.model.functions import BUILT_IN, OPERATORS, Expr
+from ddestab.model.formulas import Formulas
+from ddestab.model.functions import BUILT_IN, OPERATORS, Expr, choose
 from ddestab.model.removable import without_removable_zeros
-from ddestab.model.syntax import Node, Source, parse
+from ddestab.model.syntax import DECIMAL_COMMA, Node, Source, parse
 
 MAX_EXPANDED_SIZE = 200_000
 MAX_EXPANDED_DEPTH = 120
+MAX_SUM_TERMS = 1_000_000  # in a whole model
 
 TIME = sp.Symbol("t")
+
+_INDEX = "i'"
+_SHIFTS = {"shift": 2, "del_shft": 3}  # and their numbers of arguments
+_REFUSED = {**dict.fromkeys(("ran", "normal", "poisson"), "noise"), "hom_bcs": "a boundary condition"}
+
+
+class _NotConstant(UnsupportedError):
+    """An index is not a constant, which in a function that is never called says nothing yet."""
 
 
 def symbols(letter: str, count: int) -> tuple[Expr, ...]:
@@ -46,13 +59,34 @@ class Translator:
         self._meaning = {symbol: (index, sp.S.Zero) for index, symbol in enumerate(self.states)}
         self._expanding: list[str] = []
         self._calls: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
+        self.structural: set[int] = set()  # the parameters that the range of a sum or a shift depends on
+        self._places = {
+            name: (names, index)
+            for group in (definition.equations, definition.parameters, definition.quantities)
+            for names in [list(map(key, group))]
+            for index, name in enumerate(names)
+        }
+        self._sum_terms = 0
         self._measures: dict[Expr, tuple[int, int]] = {}
 
     def translate(self, source: Source) -> Expr:
+        return self.translate_all([source])[0]
+
+    def translate_all(self, sources: Collection[Source]) -> list[Expr]:
+        """The sums are sized up first, so that too many terms are refused before the work on them."""
+        trees, terms = [(parse(source), source) for source in sources], 0
         try:
-            return self._node(parse(source), source, {})
+            for tree, source in trees:
+                terms += sum(len(self._range(node, source, {})) for node in _sums(tree))
+                _check_terms(terms, source)
+            values = []
+            for tree, source in trees:
+                values.append(self._node(tree, source, {}))
         except RecursionError:
-            raise source.error("functions and quantities nest too deeply", kind=LimitError) from None
+            raise source.error(
+                "functions and quantities nest deeper than the limit that Python's stack sets", kind=LimitError
+            ) from None
+        return values
 
     def check_unused(self) -> None:
         """Find mistakes in functions and quantities that no equation uses."""
@@ -60,29 +94,88 @@ class Translator:
         for name, source in self.quantities.items():
             if name not in self.values:
                 self.values[name] = self.translate(source)
+        for name in map(self.definition.key, self.definition.derived):
+            if not self.values[name].free_symbols <= set(self.parameters):
+                raise self.quantities[name].error(
+                    "a derived parameter may use only parameters; drop the ! for a formula"
+                )
         called = {name for name, _ in self._calls}
         for name, (arguments, body, _) in self.functions.items():
             if name not in called:
-                self._expand(name, tuple(sp.Dummy() for _ in arguments), body, 0)
+                with contextlib.suppress(_NotConstant, RecursionError):
+                    self._expand(name, tuple(sp.Dummy() for _ in arguments), body, 0)
+                self._expanding.clear()
         self.taps = taps
 
     def _node(self, node: Node, source: Source, local: Mapping[str, Expr]) -> Expr:
-        operands = [self._node(child, source, local) for child in node.children]
+        def child(index: int) -> Expr:
+            return self._node(node.children[index], source, local)
+
         match node.kind:
             case "number":
                 return _number(node, source)
             case "name":
                 return self._name(node, source, local)
+            case "index":
+                return local[_INDEX]
             case "group":
-                return operands[0]
+                return child(0)
             case "negate":
-                return -operands[0]
+                return -child(0)
+            case "sum":
+                value = self._sum(node, source, local)
+            case "call" if node.text == "if":
+                condition = child(0)
+                if condition.is_Rational:
+                    return child(1 if condition else 2)  # the other branch may shift out of range
+                value = choose(condition, child(1), child(2))
+            case "call" if self.definition.key(node.text) in _SHIFTS.keys() - self.functions.keys():
+                value = self._shift(node, source, local)
             case "call":
-                value = self._call(node, source, operands)
+                value = self._call(node, source, list(map(child, range(len(node.children)))))
             case _:
-                value = without_removable_zeros(_chain(node.operators, operands))
+                value = without_removable_zeros(_chain(node.operators, list(map(child, range(len(node.children))))))
         self._check(value, source, node.position)
         return value
+
+    def _whole_number(self, node: Node, source: Source, local: Mapping[str, Expr]) -> int:
+        """An index, with its fraction dropped. The parameters in it are then fixed."""
+        value = self._node(node, source, local)
+        if not value.is_Rational:
+            if not value.free_symbols <= set(self.parameters):
+                message = "a shift or the range of a sum that changes with the state or with time is not supported"
+                raise source.error(message, node.position, _NotConstant)
+            self.structural |= {self.parameters.index(symbol) for symbol in value.free_symbols}
+            none = np.empty((1, 0))
+            value = Formulas([value])(none, none, np.array([list(self.definition.parameters.values())]))[0, 0]
+        if not abs(float(value)) < 1e15:
+            raise source.error(f"this index is {float(value):g}", node.position)
+        return int(value)
+
+    def _range(self, node: Node, source: Source, local: Mapping[str, Expr]) -> range:
+        first, last = (self._whole_number(limit, source, local) for limit in node.children[:2])
+        return range(first, last + 1)
+
+    def _sum(self, node: Node, source: Source, local: Mapping[str, Expr]) -> Expr:
+        indices = self._range(node, source, local)
+        self._sum_terms += len(indices)
+        _check_terms(self._sum_terms, source)
+        return sp.Add(*(self._node(node.children[2], source, {**local, _INDEX: sp.Integer(i)}) for i in indices))
+
+    def _shift(self, node: Node, source: Source, local: Mapping[str, Expr]) -> Expr:
+        """The state, parameter or quantity that is defined so many places after the named one."""
+        wanted = _SHIFTS[self.definition.key(node.text)]
+        first, *others = node.children
+        name = self.definition.key(first.text)
+        if len(node.children) != wanted or first.kind != "name" or name in local or name not in self._places:
+            message = f"{node.text} takes the name of a state, parameter or quantity, and {wanted - 1} more argument(s)"
+            raise source.error(message, node.position)
+        (names, index), step = self._places[name], self._whole_number(others[0], source, local)
+        if not 0 <= index + step < len(names):
+            message = f"a shift of {first.text} by {step} leaves the list from {names[0]} to {names[-1]}"
+            raise source.error(message, node.position)
+        value = self._name(first._replace(text=names[index + step]), source, {})
+        return value if wanted == 2 else self._delayed(value, self._node(others[1], source, local))
 
     def _name(self, node: Node, source: Source, local: Mapping[str, Expr]) -> Expr:
         name = self.definition.key(node.text)
@@ -112,13 +205,14 @@ class Translator:
         elif self.values.get(name) in self._meaning:
             message = f"{node.text} is a state, not a function; write its past as delay({node.text}, tau)"
             raise source.error(message, node.position)
-        elif name in ("ran", "normal", "poisson"):
-            raise source.error(f"noise ({name}) is not supported", node.position, UnsupportedError)
+        elif name in _REFUSED:
+            raise source.error(f"{_REFUSED[name]} ({name}) is not supported", node.position, UnsupportedError)
         else:
             known = [*self.definition.functions, *BUILT_IN, "delay"]
             raise source.error(unknown_name("function", node.text, known), node.position)
         if len(arguments) != wanted:
-            raise source.error(f"{node.text} takes {wanted} argument(s), not {len(arguments)}", node.position)
+            hint = DECIMAL_COMMA * bool(len(arguments) > wanted and re.search("[0-9],[0-9]", source.text))
+            raise source.error(f"{node.text} takes {wanted} argument(s), not {len(arguments)}{hint}", node.position)
         if name in self.functions:
             return self._expand(name, tuple(arguments), source, node.position)
         return self._delayed(*arguments) if name == "delay" else BUILT_IN[name][1](*arguments)
@@ -175,6 +269,19 @@ class Translator:
             parts = [self._measure(argument) for argument in value.args]
             self._measures[value] = (1 + sum(s for s, _ in parts), 1 + max((d for _, d in parts), default=0))
         return self._measures[value]
+
+
+def _sums(node: Node) -> Iterator[Node]:
+    if node.kind == "sum":
+        yield node
+    elif node.text != "if":
+        for child in node.children:
+            yield from _sums(child)
+
+
+def _check_terms(count: int, source: Source) -> None:
+    if count > MAX_SUM_TERMS:
+        raise source.error(f"the sums have more than the limit of {MAX_SUM_TERMS:,} terms in all", kind=LimitError)
 
 
 def _number(node: Node, source: Source) -> Expr:

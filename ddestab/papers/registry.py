@@ -37,8 +37,8 @@ def verify(
 ) -> Verification:
     """Decide every claim of a paper by computation, or those of "all" of them.
 
-    `parameters` replace the paper's own values, and `model` its main bundled equations. The figures, claims.json
-    and report.html go into the folder `out`. With `full` the maps are dense, and a run that is stopped resumes from
+    `parameters` replace the paper's own values, and `model` its main bundled equations. The figures and
+    claims.json go into the folder `out`. With `full` the maps are dense, and a run that is stopped resumes from
     its checkpoints in `out`. `workers` and `scheduler` are as for `sweep`. `progress` is called with the numbers of
     steps done and in all.
     """

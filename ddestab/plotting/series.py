@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ddestab.arrays import Array
 from ddestab.plotting import style
-from ddestab.plotting.labels import factor_label, label
+from ddestab.plotting.labels import factor_label, label, literal
 
 _MOST_MARKS = 200
 
@@ -70,6 +70,19 @@ def draw_series(ax: Axes, times: Array, series: Mapping[str, Array], dots: bool 
         ax.set_ylabel(label(next(iter(series))))
     else:
         style.legend_above(ax, columns=8)
+
+
+def draw_growth(ax: Axes, times: Array, distance: Array, rate: float, title: str) -> None:
+    """A distance on a logarithmic scale, beside the exponential that should bound it."""
+    late = slice(len(times) // 3, 2 * len(times) // 3)
+    line = np.exp((rate * (times - times[late].mean())).clip(-300, 300))
+    line *= (distance[late] / line[late]).max()
+    ax.semilogy(times, distance, color=style.BLUE, linewidth=0.7, label="simulation")
+    ax.semilogy(
+        times, line, color=style.INK, linestyle=style.dashes(1), linewidth=0.9, label="the rightmost root's rate"
+    )
+    ax.set(xlabel="$t$", title=literal(title), xlim=times[[0, -1]])
+    ax.set_ylim(max(min(line.min(), distance.max()) / 30, 1e-12), 10 * max(distance.max(), 1))
 
 
 def draw_portrait(ax: Axes, orbits: Sequence[tuple[str, Array]], names: Sequence[str], columns: int = 3) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -158,6 +159,13 @@ class Trajectory(Events):
             raise ModelError("variables must be a list of 1 to 26 names, one for each cell")
         times = [events.t for events in self._spikes(variables, level, after, (1, -1))]
         return times[: len(variables)], times[len(variables) :]
+
+    def _table(self) -> Table:
+        """With the aux outputs, unless resets have changed the parameters on the way."""
+        outputs = {}
+        with contextlib.suppress(UnsupportedError):
+            outputs = {name: self[name] for name in self._model._equations.definition.auxiliaries}
+        return ("t", *self.names, *outputs), map(np.ndarray.tolist, np.vstack([self.t, self.y, *outputs.values()]).T)
 
     def _offset(self, variable: str, level: float) -> Expr:
         import sympy as sp

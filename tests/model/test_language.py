@@ -109,3 +109,13 @@ def test_models_are_immutable_and_picklable(rankovic):
     np.testing.assert_array_equal(
         pickle.loads(pickle.dumps(changed)).linearize().matrices, changed.linearize().matrices
     )
+
+
+def test_bessel_functions_in_every_arithmetic():
+    from scipy import special
+
+    model = dd.Model({"x": "besseli(1, 2) - besseli(1, x) + lgamma(3) - lgamma(x + 1)"}, initial={"x": 1.9})
+    slope = -special.ivp(1, 2) - special.digamma(3)
+    assert complex(dd.roots(model, digits=25).values[0]) == pytest.approx(slope, rel=1e-13)
+    run = dd.simulate(model, 1, [2 + 1e-6], rtol=1e-12, atol=1e-15, method="implicit")
+    assert run.y[0, -1] - 2 == pytest.approx(1e-6 * np.exp(slope), rel=1e-4)

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import ddestab as dd
+from ddestab.errors import ModelWarning
+from ddestab.model import steady
 from ddestab.model.loading import bundled_models
 
 SAMPLE = """# a comment
@@ -47,6 +49,15 @@ def test_init_leaves_the_history_at_zero(ode):
         ("f(u)=f(u)\nx'=f(x)", "in terms of itself"),
         ("g(u)=u+missing\nx'=-x", "line 1.*unknown name 'missing'"),
         ("par a=1", "no differential equation"),
+        ("x[1..3]'=x[2*j]", r"column 11.*\[2\*j\] is not an index"),
+        ("x[0..3]'=x[j-1]", "negative index"),
+        ("x'=[j]", "needs a range"),
+        ("%[1..2]\nx[j]'=1\ndone", "line 1.*only %"),
+        ("x[1..3]'=shift(x1,[j])", "by 3 leaves the list from x1 to x3"),
+        ("x'=-d\n!d=2*x", "line 2.*only parameters"),
+        ("x'=-x\naux x=2*x", "line 2.*is a state"),
+        ("par a=1/3\nx'=-x", "a formula goes in !a="),
+        ("x'=1+\\", "no line follows"),
         ("x'=-x\nwhat is this", "line 2.*unknown keyword"),
     ],
 )
@@ -55,9 +66,102 @@ def test_mistakes_are_located(ode, text, message):
         ode(text)
 
 
-def test_unsupported_statements_are_refused_by_name(ode):
-    with pytest.raises(dd.UnsupportedError, match=r"line 2.*noise"):
-        ode("x'=-x\nwiener w")
+@pytest.mark.parametrize(
+    ("line", "feature"),
+    [
+        ("wiener w", "noise"),
+        ("w w1, w2", "noise"),
+        ("y'=ran(1)", "noise"),
+        ("y'=normal(0,1)", "noise"),
+        ("markov z 2", "Markov"),
+        ("volt u=1", "Volterra"),
+        ("u(t)=exp(-t)+int{exp(-t)#u}", "Volterra"),
+        ("y'=int[.5]{1#y}", "Volterra"),
+        ("u(t)=1+t\ny'=u", "Volterra"),
+        ("table h % 11 0 1 t", "table"),
+        ("tabular h values.tab", "table"),
+        ("special k=conv(even,5,2,w,x)", "special"),
+        ("y(t+1)=y/2", "map"),
+        ("@ total=5, meth=discrete", "map"),
+        ("0=y+exp(y)-x", "algebraic"),
+        ("solv y=1", "algebraic"),
+        ("export {x} {y}", "external library"),
+        ("@ dll_lib=./f.so", "external library"),
+        ("#include other.ode", "include"),
+        ("y'=shift(x,t)", "shift"),
+    ],
+)
+def test_what_is_out_of_scope_is_refused_by_name_and_line(ode, line, feature):
+    with pytest.raises(dd.UnsupportedError, match=f"line 2.*{feature}"):
+        ode(f"x'=-x\n{line}")
+
+
+@pytest.mark.parametrize(("line", "topic"), [("b x-x'", "boundary"), ("@ fold=x", "circle")])
+def test_what_is_passed_over_is_warned_of(ode, line, topic):
+    with pytest.warns(ModelWarning, match=f"line 2.*{topic}"):
+        ode(f"x'=-x\n{line}")
+
+
+def rates(model, *state):
+    return steady.residuals(model._equations, np.array([state], float), model._values[None])[0].tolist()
+
+
+def test_continued_lines_keep_their_places(ode):
+    assert rates(ode("x'=1+\\\n  2*\\ # why\n  x\n# not continued \\\ny'=y"), 3, 4) == [7, 4]
+    with pytest.raises(dd.ModelError, match="line 3, column 5: unknown name 'z'"):
+        ode("x'=1+\\\n  2*\\\n  x+z")
+    with pytest.raises(dd.ModelError, match="line 1, column 24: unknown name 'z'"):
+        ode("x[9..12]'=[j]*x[j]+[j]*z")
+
+
+def test_a_function_of_time_that_is_only_called(ode):
+    assert dd.simulate(ode("f(t)=2*t\nx'=f(t)"), 2)(2) == pytest.approx([4])
+
+
+def test_a_parameter_that_fixes_a_sum_cannot_change_in_silence(ode):
+    model = ode("par n=3, g=2\nx[0..3]'=g*sum(0,n-1)of(shift(x0,i'))\nset wide {n=4}")
+    assert rates(model.with_parameters(n=3, g=1), 1, 2, 4, 8) == [7] * 4
+    assert rates(model.with_set("wide"), 1, 2, 4, 8) == [30] * 4
+    for change in (lambda: model.with_parameters(n=2), lambda: dd.chart(model, ("n", 1, 3), ("g", 0, 1))):
+        with pytest.raises(dd.ModelError, match="n fixes the range of a sum"):
+            change()
+
+
+def test_named_sets(ode):
+    model = ode("par a=1, b=2\nx'=-a*x\ninit x=1\nset Fast {A=5,x=3, total=7,xp=x}\nset typo {bb=1}")
+    assert (model.sets, model.parameters["a"]) == (("Fast", "typo"), 1)
+    fast = model.with_parameters(b=4).with_set("fast")
+    assert (fast.parameters, fast.initial) == ({"a": 5, "b": 4}, {"x": 3})
+    assert fast._equations.definition.options["total"] == "7"
+    with pytest.raises(dd.ModelError, match=r"line 5.*did you mean 'b'"):
+        model.with_set("typo")
+    with pytest.raises(dd.ModelError, match="did you mean 'Fast'"):
+        model.with_set("fats")
+
+
+def doubling_functions(count):
+    return "f0(u)=sin(u)\n" + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(2*u)\n" for k in range(count)) + f"x'=f{count}(x)"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x'=-x\n" + "#" * 2_000_001,
+        "x'=" + "(" * 101 + "x" + ")" * 101,
+        "x[1..999999999999]'=-x[j]",
+        "%[1..999999999999]\n%\nx'=-x",
+        "x[1..40000]'=" + "+x[j]" * 30,
+        "x'=sum(1,1e12)of(x)",
+        "x[1..2000]'=sum(0,1999)of(shift(x1,i'))",
+        doubling_functions(60),
+        "".join(f"f{k + 1}(u)=f{k}(u)+1\n" for k in range(3000)) + "f0(u)=u\nx'=f3000(x)",
+        "".join(f"q{k + 1}=sin(q{k})+q{k}^2\n" for k in range(80)) + "q0=x\nx'=q80",
+    ],
+    ids=["file", "nesting", "array", "block", "text", "sum", "sums", "calls", "recursion", "expansion"],
+)
+def test_limits(ode, text):
+    with pytest.raises(dd.LimitError, match="limit"):
+        ode(text)
 
 
 def test_unknown_models_and_files(tmp_path):

@@ -85,8 +85,10 @@ def block_form(study: Study) -> Finding:
     own = jacobian(study.models[CELL], _X)
     blocks = sp.diag(own, own - (_K1 + _K2) / 2 * sp.diag(1, 0, 0, 0))
     truth = vanishes(jacobian(study.models[ASYMMETRIC], _X + _X) * _basis() - _basis() * blocks)
-    degrees = [len(factor.coefficients[0]) - 1 for factor in study.models[ASYMMETRIC].linearize().factors()]
-    evidence = f"at any state (X, X). The general factoring finds it too: factors of degrees {degrees}."
+    degrees = [len(factor.coefficients[0]) - 1 for factor in study.model.linearize().factors()]
+    evidence = (
+        f"at any state (X, X). The general factoring splits the symmetric pair too, into factors of degrees {degrees}."
+    )
     return holds(truth and degrees == [4, 4], SYMBOLIC, evidence)
 
 
