@@ -28,5 +28,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = 30) 
 
 def _shown(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return f"{float(value) + 0:.2g}" if 0 < abs(value) < 1e-12 else f"{float(value) + 0:.10g}"
+        number = float(value) + 0
+        return f"{number:.2g}" if abs(number) < 1e-12 else f"{number:.10g}"
     return "" if value is None else str(value)

@@ -1,18 +1,21 @@
-"""What a coupling delay does to the rest state of each of the four papers' models, none of which had one."""
+"""What a coupling delay does to the rest state of each of the four papers' models, none of which had one.
+
+In each, repulsive coupling makes rest unstable, and windows of delay restore it.
+"""
 
 import ddestab as dd
 
-# model, parameters at which its rest state is stable without delay, longest delay, and the coupling's range
+# model, parameters at which its rest state is unstable without delay, longest delay, and the coupling's range
 CASES = [
-    ("campbell-waite", {"gamma": -0.3, "a": 0.7}, 12, ("gamma", -0.5, 0.2)),
-    ("hanan", {"g": -0.3, "b": 1.6}, 30, ("g", -1, 0.3)),
-    ("pinto-labouriau", {"I": 7, "k": 0.5}, 30, ("k", -0.5, 2)),
-    ("yanagita", {"K": -0.008}, 400, ("K", -0.03, 0.03)),
+    ("campbell-waite", {"gamma": 0.05}, 12, ("gamma", 0, 0.15)),
+    ("hanan", {"g": 0.11, "b": 1.6}, 30, ("g", 0.03, 0.2)),
+    ("pinto-labouriau", {"I": 7, "k": -0.18}, 20, ("k", -0.45, 0)),
+    ("yanagita", {"K": -0.012}, 400, ("K", -0.03, 0)),
 ]
 
 for name, values, longest, coupling in CASES:
     model = dd.load(name).with_parameters(values)
     delays = dd.critical_delays(model, "tau", up_to=longest)
-    answer = "stable for every delay" if delays.delay_independent else f"delay margin {delays.delay_margin:.6g}"
-    print(f"{name} at {values}: {answer}")
+    windows = ", ".join(f"({start:.5g}, {stop:.5g})" for start, stop in delays.stable_intervals)
+    print(f"{name} at {values}: rest is stable for tau in {windows}")
     dd.chart(model, x=("tau", 0, longest), y=coupling).save(f"{name}-delay.png")

@@ -156,7 +156,7 @@ class Model:
             )
         exact_form = partial(linearize_exactly, equations, self._values, state)
         names = [plain_text(delay, equations) for delay in equations.delays.expressions]
-        return LinearDDE(matrices, delays)._derived_from(exact_form, frozen(state), names)
+        return LinearDDE(matrices, delays)._derived_from(exact_form, frozen(state + 0.0), names)
 
     def _typical_size(self, states: Any) -> float:
         """A scale for the states, from these and the start values; one if all are zero."""

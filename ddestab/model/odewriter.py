@@ -92,10 +92,9 @@ class _Writer:
         equations = self.equations
         targets = equations.variables[: equations.size] + equations.parameter_symbols
         for text, reset in zip(equations.definition.resets, equations.resets, strict=True):
-            changes = ";".join(
-                f"{self.names[targets[equations.target_index(name)]]}={self.formula(equations.translated(value), False)}"
-                for name, value in text.assignments
-            )
+            names = (self.names[targets[equations.target_index(name)]] for name, _ in text.assignments)
+            values = (self.formula(equations.translated(value), False) for _, value in text.assignments)
+            changes = ";".join(map("=".join, zip(names, values, strict=True)))
             for sign in (reset.direction,) if reset.direction or equations.definition.fold_case else (1, -1):
                 yield f"global {sign} {{{self.formula(reset.condition, False)}}} {{{changes}}}"
 
@@ -171,6 +170,8 @@ class _Writer:
         parts = [self.text(argument, may_split) for argument in value.args]
         if name == "choose":
             return "if({})then({})else({})".format(*parts)
+        if name == "iszero":  # XPPAUT's not goes wrong inside a product
+            return f"({tight(value.args[0])}==0)"
         if (name := SPELLINGS.get(name, name)) not in BUILT_IN and name != "cot":
             raise UnsupportedError(f"XPPAUT has no function {name}")
         return f"(1/tan({parts[0]}))" if name == "cot" else f"{name}({','.join(parts)})"

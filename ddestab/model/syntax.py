@@ -181,7 +181,10 @@ class _Parser:
         position, negative = self.next.position, False
         while level > 0 and self.next.text in ("-", "+"):
             negative ^= self.take().text == "-"
-        node = self.atom() if level == _TIGHTEST else self.chain(level + 1)
+        if level == _TIGHTEST - 1 and self.next.text.lower() == "not" and self.tokens[self.cursor + 1].text == "(":
+            node = Node("call", self.take().position, "not", (self.chain(level + 1),))  # it binds like a minus sign
+        else:
+            node = self.atom() if level == _TIGHTEST else self.chain(level + 1)
         return Node("negate", position, "", (node,)) if negative else node
 
     def warn_of_surprises(self, node: Node, level: int) -> None:

@@ -24,6 +24,7 @@ from ddestab.model.syntax import DECIMAL_COMMA, Node, Source, parse
 
 MAX_EXPANDED_SIZE = 200_000
 MAX_EXPANDED_DEPTH = 120
+MAX_CALLS = 20_000  # in one expression, with its functions written out
 MAX_SUM_TERMS = 1_000_000  # in a whole model
 
 TIME = sp.Symbol("t")
@@ -67,6 +68,7 @@ class Translator:
             for index, name in enumerate(names)
         }
         self._sum_terms = 0
+        self._inner_calls: dict[str, int] = {}
         self._measures: dict[Expr, tuple[int, int]] = {}
 
     def translate(self, source: Source) -> Expr:
@@ -79,6 +81,10 @@ class Translator:
             for tree, source in trees:
                 terms += sum(len(self._range(node, source, {})) for node in _sums(tree))
                 _check_terms(terms, source)
+                if self._calls_in(tree) > MAX_CALLS:
+                    raise source.error(
+                        f"this needs more than the limit of {MAX_CALLS:,} function calls", kind=LimitError
+                    )
             values = []
             for tree, source in trees:
                 values.append(self._node(tree, source, {}))
@@ -87,6 +93,14 @@ class Translator:
                 "functions and quantities nest deeper than the limit that Python's stack sets", kind=LimitError
             ) from None
         return values
+
+    def _calls_in(self, node: Node) -> int:
+        """Counted from the text alone, which is quick however many there are."""
+        name = self.definition.key(node.text) if node.kind == "call" else ""
+        if name in self.functions and name not in self._inner_calls:
+            self._inner_calls[name] = 0  # a recursive definition is reported later
+            self._inner_calls[name] = 1 + self._calls_in(self.functions[name][2])
+        return self._inner_calls.get(name, 0) + sum(map(self._calls_in, node.children))
 
     def check_unused(self) -> None:
         """Find mistakes in functions and quantities that no equation uses."""
@@ -100,10 +114,11 @@ class Translator:
                     "a derived parameter may use only parameters; drop the ! for a formula"
                 )
         called = {name for name, _ in self._calls}
-        for name, (arguments, body, _) in self.functions.items():
+        for name, (arguments, body, tree) in self.functions.items():
             if name not in called:
                 with contextlib.suppress(_NotConstant, RecursionError):
-                    self._expand(name, tuple(sp.Dummy() for _ in arguments), body, 0)
+                    if self._calls_in(tree) <= MAX_CALLS:
+                        self._expand(name, tuple(sp.Dummy() for _ in arguments), body, 0)
                 self._expanding.clear()
         self.taps = taps
 

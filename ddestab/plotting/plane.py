@@ -169,6 +169,7 @@ class Plane:
         assert self.counts is not None
         edges = (np.roll(self.counts, 1, 0) != self.counts) | (np.roll(self.counts, 1, 1) != self.counts)
         is_free = ~ndimage.binary_dilation(taken | edges, np.ones((3, 3)))[::3, ::3]  # a third is fine enough
+        is_free[-1] = is_free[:, -1] = False
         room = 3 * ndimage.distance_transform_edt(is_free)
         regions, total = ndimage.label(is_free)
         placed = []

@@ -11,6 +11,7 @@ from ddestab.errors import ConvergenceError, DDEStabError, LimitError, Simulatio
 from ddestab.linear.roots import roots
 from ddestab.model.model import Model
 from ddestab.model.summary import Summary
+from ddestab.simulation.ahead import compile_ahead
 from ddestab.simulation.perturbation import Perturbation, perturbed
 from ddestab.simulation.simulate import simulate
 from ddestab.simulation.trajectory import Trajectory
@@ -33,6 +34,7 @@ class Findings:
         self, model: Model, axes: tuple[Axis, Axis] | None, delay: str | None, up_to: float | None, t_end: float | None
     ) -> None:
         self.model, self.obstacles = model, dict[str, DDEStabError]()
+        compile_ahead()
         self.chart = self._tried("chart", lambda: chart(model, *axes)) if axes else None
         names = [delay] if delay else list(delay_parameters(model))[:_MOST_DELAYS]
         self.has_delay = bool(len(model._equations.tap_states))

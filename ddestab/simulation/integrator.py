@@ -64,6 +64,7 @@ class Integrator:
         self._spell = 0.0, 0, 0.0, 0
         self._best_pace, self._records = 0.0, list[Array]()
         size, delays = dynamics.size, len(dynamics.delays.expressions)
+        self._on_the_edge = np.empty(0, dtype=int)
         conditions = [*((reset.condition, reset.direction) for reset in dynamics.resets), *watched]
         self._conditions = shared_formulas(tuple(condition for condition, _ in conditions))
 
@@ -285,7 +286,9 @@ class Integrator:
         else:
             recent = records[-2 * SAMPLES * len(before) :]
             due = np.unique(recent[(recent[:, 1] >= self.t) & (recent[:, 0] < count), 0]).astype(int)
-        done, parameters = set[int](), past.parameters.copy()
+            if self.t - self._last_reset < 1e-12 * (abs(self.t) + abs(self.clock["end"])):
+                due = np.setdiff1d(due, self._on_the_edge)
+        first, done, parameters = due, set[int](), past.parameters.copy()
         while len(due):
             for index in due.tolist():
                 values = np.concatenate([y, past.parameters])
@@ -298,6 +301,8 @@ class Integrator:
             rose, fell = (before < 0) & (after >= 0), (before > 0) & (after <= 0)
             crossed = (rose[:count] & (directions >= 0)) | (fell[:count] & (directions <= 0))
             due = np.array([index for index in np.flatnonzero(crossed).tolist() if index not in done], dtype=int)
+        # Of simultaneous resets, rounding can leave one just short of its zero, where it would act again.
+        self._on_the_edge = first[(after == before)[first] & (len(first) > 1)]
         if (parameters != past.parameters).any():
             self._set_delays()
             self._set_stops()

@@ -45,14 +45,14 @@ def perturbed(model: Model, at: Array | None = None) -> Perturbation:
     # The distance is judged by its largest value over a window, which bridges the zeros of an oscillation.
     window = max(float(linear.delays.max()), math.pi / max(abs(root.imag), abs(root.real))) if root else 1.0
     end = min(max(_E_FOLDINGS / (abs(root.real) + 1e-300), 3 * window), _MOST_WINDOWS * window)
-    kick = np.random.default_rng(0).uniform(0.3, 1, linear.size) * (1e-8 if root.real > 0 else 1e-4)
-    kick *= np.where(np.abs(linear.equilibrium) > 1e-9 * size, np.abs(linear.equilibrium), size)
+    scales = np.where(np.abs(linear.equilibrium) > 1e-6 * size, np.abs(linear.equilibrium), size)
+    kick = np.random.default_rng(0).uniform(0.3, 1, linear.size) * scales * (1e-7 if root.real > 0 else 1e-4)
     times = np.linspace(0, end, max(_SAMPLES, int(20 * end / window)))
-    run = simulate(model, end, linear.equilibrium + kick, times, rtol=1e-13, atol=1e-14 * float(kick.min()) * 1e4)
+    run = simulate(model, end, linear.equilibrium + kick, times, rtol=1e-13, atol=1e-13 * float(scales.min()))
     distance = np.abs((run.y - linear.equilibrium[:, None]) / kick[:, None]).max(axis=0)
     width = max(int(window / times[1]), 1)
     envelope = maximum_filter1d(distance, width)
-    is_linear = (envelope > 1e-7) & (np.maximum.accumulate(envelope) < (1e6 if root.real > 0 else math.inf))
+    is_linear = (envelope > 1e-7) & (np.maximum.accumulate(envelope) < (1e5 if root.real > 0 else math.inf))
     usable = np.flatnonzero(is_linear[: len(times) - width // 2])
     usable = usable[len(usable) // 3 :]
     measured = np.polyfit(times[usable], np.log(envelope[usable]), 1)[0] if len(usable) > 10 else math.nan

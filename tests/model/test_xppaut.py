@@ -40,10 +40,11 @@ init x=.3,y=.1
 """),
     "switches": (ROUGH, """
 x'=if(t<1)then(1)else(-x)+heav(t-.5)+sign(t-1.25)+flr(t)/4+mod(-t,.75)
-y'=abs(x-1)+max(x,1)-min(y,.2)+((t>.5)&(t<=1.5))+((t>=1.75)|(t<.25))+not(t<1)+2*3>4
+y'=abs(x-1)+max(x,1)-min(y,.2)+((t>.5)&(t<=1.5))+((t>=1.75)|(t<.25))+not(t<1)+not(t)<.5+2*3>4
 """),
     "arrays": (SMOOTH, """
-par w[1..4]=[j], n=4
+par w[1..4]=[j]
+par n=4
 x0=1
 x5=x1
 x[1..4]'=x[j-1]-w[j]*x[j]+x[j+1]/[j*2]
@@ -69,18 +70,20 @@ par a=2
 v'=a-v
 w'=-w
 global 1 v-1 {v=0;w=w+v+1}
-global -1 {w-.5} {a=a+.5}
+global -1 {w-.4} {a=a+.5}
 """),
 }  # fmt: skip
 
+x = sp.Symbol("x")
 PYTHON_MODELS = {
     "awkward names": (SMOOTH, lambda: dd.Model(
-        {"X": "-T*X + x**-2/10 + lambda*e", "x": "-pi*x*-1/9 + membrane_potential", "membrane_potential": "τ - if_ - X"},
+        {"X": "-T*X + x**-2/10 + lambda*e", "x": "-pi*x*-1/9 + membrane_voltage", "membrane_voltage": "τ - if_ - X"},
         {"T": 2, "lambda": -0.5, "e": 1e-7, "τ": 0.25, "if_": 1 / 3}, {"x": 1, "X": -0.1})),
     "long sums": (SMOOTH, lambda: dd.Model(
         {"x": " + ".join(f"sin({k}*x + 1/{k})/{k}^2" for k in range(1, 150)) + " - x", "y": "ceil(2.5)*x^(1/3)"},
         initial={"x": 1})),
-    "SymPy": (ROUGH, lambda: dd.Model({"x": sp.Piecewise((1, sp.Symbol("x") < 0.5), (sp.cot(1 + sp.Symbol("x")), True))})),
+    "SymPy": (ROUGH, lambda: dd.Model({x: sp.Piecewise((1, x < 0.5), (sp.cos(x), True))})),
+    "cotangent": (SMOOTH, lambda: dd.Model({"x": "tan(x + pi/2)"}, initial={"x": 1.5})),
     "delayed formula": (ROUGH, lambda: dd.Model({"x": "-delay(x^2 + t, d)"}, {"d": 0.6}, {"x": 1})),
     "reset both ways": (ROUGH, lambda: dd.Model({"x": "1", "n": "0"}, resets=[("sin(3*x + 1)", 0, {"n": "n + 1"})])),
 }  # fmt: skip

@@ -79,3 +79,12 @@ def test_resets_that_pile_up_are_an_error():
     with pytest.raises(dd.ConvergenceError, match="pile up") as caught:
         dd.simulate(ball, 10)
     assert caught.value.time == pytest.approx(3, abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", np.linspace(0.7, 3, 45))
+def test_simultaneous_resets_all_act_once(rate):
+    # v reaches 1 and w reaches 1/2 at the same time, log(2)/rate, which rounding puts in either order.
+    equations = {"v": "r*(2 - v)", "w": "-r*w", "m": "0", "n": "0"}
+    resets = [("v - 1", 1, {"m": "m + 1"}), ("w - 0.5", -1, {"n": "n + 1"})]
+    model = dd.Model(equations, {"r": rate}, {"w": 1}, resets=resets)
+    assert dd.simulate(model, 2, rtol=1e-10)(2)[2:].tolist() == [1, 1]

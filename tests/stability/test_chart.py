@@ -101,3 +101,11 @@ def test_files(rankovic, tmp_path):
 def test_bad_requests(rankovic, x, y, shape, message):
     with pytest.raises(dd.DDEStabError, match=message):
         dd.chart(rankovic, x, y, shape)
+
+
+def test_a_chart_whose_coupling_passes_through_zero():
+    model = dd.load("yanagita")
+    found = dd.chart(model, x=("tau", 0, 400), y=("K", -0.03, 0.03))
+    for row, column in np.random.default_rng(0).integers(200, size=(60, 2)):
+        cell = model.with_parameters(tau=found.x[column], K=found.y[row])
+        assert found.unstable[row, column] == dd.count_unstable(cell)

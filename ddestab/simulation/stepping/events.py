@@ -26,7 +26,7 @@ def _conditions(past: Past, stages: Stages, h: float, theta: float, out: Array) 
 @inner_kernel
 def find_events(past: Past, stages: Stages, marks: Marks, h: float) -> float:
     """Record the events of an accepted step. Returns the share of it before the first reset, or two."""
-    clock, levels, cut = past.clock[0], marks.levels, 2.0
+    levels, cut = marks.levels, 2.0
     for row in range(1, SAMPLES + 1):
         _conditions(past, stages, h, row / SAMPLES, levels[row])
     for condition in range(levels.shape[1]):
@@ -49,7 +49,7 @@ def find_events(past: Past, stages: Stages, marks: Marks, h: float) -> float:
                 low, before = apex, between
             cut = min(cut, _record(past, stages, marks, h, condition, low, high, before, after))
         levels[0, condition] = levels[SAMPLES, condition]
-    while cut <= 1 and _drop_one_after(past, marks, clock.t + cut * h):
+    while cut <= 1 and _drop_one_after(past, stages, marks, h, cut):
         pass
     return cut
 
@@ -104,13 +104,27 @@ def _record(
 
 
 @inner_kernel
-def _drop_one_after(past: Past, marks: Marks, time: float) -> bool:
-    """A reset cuts the step short, which undoes the events after it."""
-    clock = past.clock[0]
+def _drop_one_after(past: Past, stages: Stages, marks: Marks, h: float, cut: float) -> bool:
+    """A reset cuts the step short, which undoes the events after it.
+
+    One that is simultaneous but for rounding may have passed zero at the cut already. It would never be found again,
+    so it moves to the cut.
+    """
+    clock, spare = past.clock[0], marks.levels[SAMPLES + 1]
+    time = clock.t + cut * h
     for row in range(clock.records - 1, max(clock.records - 2 * SAMPLES * len(marks.directions), 0) - 1, -1):
-        if marks.records[row, 1] > time:
-            clock.records -= 1
-            for column in range(marks.records.shape[1]):
-                marks.records[row, column] = marks.records[clock.records, column]
-            return True
+        if marks.records[row, 1] <= time:
+            continue
+        if marks.records[row, 1] - time < 1e-6 * h:
+            condition = int(marks.records[row, 0])
+            _conditions(past, stages, h, cut + 2e-6, spare)
+            beyond = spare[condition]
+            _conditions(past, stages, h, cut, spare)
+            if spare[condition] * beyond >= 0:
+                marks.records[row, 1] = time
+                continue
+        clock.records -= 1
+        for column in range(marks.records.shape[1]):
+            marks.records[row, column] = marks.records[clock.records, column]
+        return True
     return False

@@ -39,7 +39,7 @@ def crossings_of_curves(branches: list[Branch], shortest: float, longest: float)
     """Brackets of the double Hopf points. Past a limit, those at the shortest delays are kept."""
     found: list[tuple[float, Meeting]] = []
     for (a, first), (b, second) in combinations(enumerate(branches), 2):
-        y, here, there = np.intersect1d(first.y, second.y, assume_unique=True, return_indices=True)
+        y, here, there = np.intersect1d(first.y, second.y, return_indices=True)
         if first.is_real or second.is_real or len(y) < 2:
             continue
         is_distinct = np.abs(first.omega[here] / second.omega[there] - 1) > 1e-9
