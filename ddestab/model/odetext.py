@@ -68,6 +68,8 @@ def statements(lines: list[tuple[str, bool]], origin: str) -> Iterator[Source]:
         line = line.part(0, len(text.partition("#")[0]))
         if not is_certain and (plain := _SAME_IN_WINDOWS_CODE_PAGES.match(line.text)) and plain.end() < len(line.text):
             raise line.error("this character is in an unknown encoding; save the file as UTF-8", plain.end())
+        if control := re.search("[\x00-\x08\x0e-\x1b]", line.text):
+            raise line.error(f"{control[0]!r} is a control character; is this a plain text file?", control.start())
         line = line.replaced(_PASTED, _plain).stripped()
         if line.text.endswith("\\"):
             pieces.append(line.part(0, len(line.text) - 1))
