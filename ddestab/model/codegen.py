@@ -57,7 +57,7 @@ class Program:
         if value.is_Rational:
             if self._exact:
                 return self._assign(f"number({value.p}) / {value.q}")
-            return f"({float(value)!r})"
+            return f"({float(value)!r})".replace("inf", "1e999")
         if value is sp.pi:
             return "pi"
         if value is sp.E:
@@ -148,18 +148,30 @@ def _numpy_functions() -> dict[str, Any]:
     }
 
 
+def _bounded(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """mpmath never overflows, so it would work without end on exp(exp(exp(10)))."""
+
+    def checked(value: Any) -> Any:
+        if abs(value) > 1e300:
+            raise OverflowError
+        return function(value)
+
+    return checked
+
+
 @cache
 def _mpmath_functions() -> dict[str, Any]:
     from mpmath import mp
 
-    same = "exp log sqrt sin cos tan cot asin acos atan atan2 sinh cosh tanh sign erf erfc pi"
+    same = "log sqrt asin acos atan atan2 tanh sign erf erfc pi"
     return {
         **{name: getattr(mp, name) for name in same.split()},
         **special.in_mpmath(),
+        **{name: _bounded(getattr(mp, name)) for name in ("exp", "sinh", "cosh", "sin", "cos", "tan", "cot")},
         "number": mp.mpf,
         "bernoulli": partial(precise_bernoulli, mp),
         "divide": lambda above, below: above / below if below else mp.nan,
-        "power": lambda base, exponent: base**exponent if base or exponent >= 0 else mp.nan,
+        "power": lambda base, exponent: _bounded(lambda e: base**e)(exponent) if base or exponent >= 0 else mp.nan,
         "absolute": abs,
         "maximum": max,
         "minimum": min,

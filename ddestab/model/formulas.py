@@ -73,7 +73,7 @@ class Formulas:
                 moved = [[mp.mpf(v) + nudge * mp.sqrt(i + 2) for i, v in enumerate(part)] for part in (x, d)]
                 try:
                     values = self.precise(mp.zero, moved[0], moved[1], [mp.mpf(v) for v in p])
-                except (ArithmeticError, TypeError, ValueError, MemoryError):
+                except (ArithmeticError, AttributeError, TypeError, ValueError, MemoryError):
                     return np.full(len(self.expressions), np.nan)
                 sides.append([float(v) if isinstance(v, mp.mpf) else np.nan for v in values])
         agree = np.isclose(sides[0], sides[1], rtol=1e-14, atol=1e-24)

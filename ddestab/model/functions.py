@@ -16,7 +16,14 @@ Expr = Any  # SymPy ships no types
 _LARGEST_EXACT_EXPONENT = 12
 
 
-class NonSmooth(sp.Function):
+class Opaque(sp.Function):
+    """A function of ours, which SymPy must not take for mpmath's of the same name."""
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class NonSmooth(Opaque):
     """A function that is smooth except where its `switch` is zero. Of exact numbers it is `exactly` at once."""
 
     exactly: ClassVar[Any] = None
@@ -94,7 +101,7 @@ class minimum(maximum):
         return self.args[1] - self.args[0]
 
 
-class power(sp.Function):
+class power(Opaque):
     """A power that SymPy leaves alone: it would write the derivative as n·xⁿ/x, which fails at x = 0."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
@@ -102,7 +109,7 @@ class power(sp.Function):
         return exponent * raised(base, exponent - 1) if argindex == 1 else self * sp.log(base)
 
 
-class besselj(sp.Function):
+class besselj(Opaque):
     """Of a whole order, which is the first argument."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
@@ -119,12 +126,12 @@ class besseli(besselj):
     pass
 
 
-class lgamma(sp.Function):
+class lgamma(Opaque):
     def fdiff(self, argindex: int = 1) -> Expr:
         return polygamma(0, self.args[0])
 
 
-class polygamma(sp.Function):
+class polygamma(Opaque):
     def fdiff(self, argindex: int = 1) -> Expr:
         return polygamma(self.args[0] + 1, self.args[1])
 
@@ -164,11 +171,11 @@ def _unevaluated(function: Any) -> Callable[..., Expr]:
     return lambda *arguments: function(*arguments, evaluate=False)
 
 
-_SMOOTH = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
+SMOOTH = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 
 # name: (number of arguments, constructor)
 BUILT_IN: dict[str, tuple[int, Callable[..., Expr]]] = {
-    **{name: (1, getattr(sp, name)) for name in _SMOOTH},
+    **{name: (1, getattr(sp, name)) for name in SMOOTH},
     **{function.__name__: (2, _bessel(function)) for function in (besselj, bessely, besseli)},
     "lgamma": (1, lgamma),
     "ln": (1, sp.log),

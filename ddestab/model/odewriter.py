@@ -117,7 +117,7 @@ class _Writer:
         )
         options = {"total": "20", "dt": "0.01"} | {name: given[name] for name in kept if name in given}
         if len(equations.tap_states) and not equations.has_variable_delays:
-            longest = equations.delays(np.empty((1, 0)), np.empty((1, 0)), self.values[None]).max()
+            longest = float(equations.delays(np.empty((1, 0)), np.empty((1, 0)), self.values[None]).max())
             options["delay"] = f"{2 * longest + 1:.3g}"
         elif len(equations.tap_states):
             options.setdefault("delay", options["total"])
@@ -150,7 +150,8 @@ class _Writer:
             return text if re.fullmatch(r"[\w.]+", text) or _is_call(part) else f"({text})"
 
         if value.is_Rational:
-            return _number(value) if sp.Rational(_number(value)) == value else f"{_number(value.p)}/{_number(value.q)}"
+            is_decimal = max(abs(value.p), value.q) > 1e15 or sp.Rational(_number(value)) == value
+            return _number(value) if is_decimal else f"{value.p}/{value.q}"
         if value.is_Symbol:
             tap = int(value.name[1:])
             state = self.names[self.equations.variables[self.equations.tap_states[tap]]]

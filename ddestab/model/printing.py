@@ -104,3 +104,6 @@ class _LatexPrinter(LatexPrinter):
         else:
             text = rf"\operatorname{{{SPELLINGS.get(name, name)}}}\left({', '.join(parts)}\right)"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    _print_besselj = _print_Function  # SymPy picks a method by the name of the class
+    _print_bessely = _print_besseli = _print_Function

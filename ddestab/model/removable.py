@@ -13,17 +13,17 @@ from typing import Any
 
 import sympy as sp
 
-from ddestab.model.functions import Expr, absolute, choose, heav
+from ddestab.model.functions import Expr, Opaque, absolute, choose, heav
 
 _SERIES_REACH, _SERIES_TERMS = 2, 44  # the series converges up to 2π
 _LARGEST_FACTOR = 60  # nodes; cancelling is slow in long expressions
 
 
-class expm1(sp.Function):
+class expm1(Opaque):
     pass
 
 
-class bernoulli(sp.Function):
+class bernoulli(Opaque):
     """bernoulli(u, n) is the n-th derivative of u/(exp(u) − 1)."""
 
     def fdiff(self, argindex: int = 1) -> Expr:

@@ -18,7 +18,7 @@ import sympy as sp
 from ddestab.errors import LimitError, UnsupportedError, unknown_name
 from ddestab.model.definition import Definition
 from ddestab.model.formulas import Formulas
-from ddestab.model.functions import BUILT_IN, OPERATORS, Expr, choose
+from ddestab.model.functions import BUILT_IN, OPERATORS, SMOOTH, Expr, choose
 from ddestab.model.removable import without_removable_zeros
 from ddestab.model.syntax import DECIMAL_COMMA, Node, Source, parse
 
@@ -161,8 +161,7 @@ class Translator:
                 message = "a shift or the range of a sum that changes with the state or with time is not supported"
                 raise source.error(message, node.position, _NotConstant)
             self.structural |= {self.parameters.index(symbol) for symbol in value.free_symbols}
-            none = np.empty((1, 0))
-            value = Formulas([value])(none, none, np.array([list(self.definition.parameters.values())]))[0, 0]
+            value = self._value(value)
         if not abs(float(value)) < 1e15:
             raise source.error(f"this index is {float(value):g}", node.position)
         return int(value)
@@ -230,7 +229,18 @@ class Translator:
             raise source.error(f"{node.text} takes {wanted} argument(s), not {len(arguments)}{hint}", node.position)
         if name in self.functions:
             return self._expand(name, tuple(arguments), source, node.position)
+        if name in SMOOTH and not arguments[0].free_symbols and not abs(self._value(arguments[0])) < 700:
+            # SymPy would try to find the sign of, say, erfc(1e300) exactly.
+            value = self._value(BUILT_IN[name][1](arguments[0], evaluate=False))
+            return sp.Rational(value) if math.isfinite(value) else sp.nan
         return self._delayed(*arguments) if name == "delay" else BUILT_IN[name][1](*arguments)
+
+    def _value(self, constant: Expr) -> float:
+        """At the parameter values that the model was written with."""
+        if constant.is_Rational:
+            return float(constant)
+        none = np.empty((1, 0))
+        return float(Formulas([constant])(none, none, np.array([list(self.definition.parameters.values())]))[0, 0])
 
     def _expand(self, name: str, arguments: tuple[Expr, ...], source: Source, position: int) -> Expr:
         if (name, arguments) not in self._calls:
@@ -265,7 +275,9 @@ class Translator:
         try:
             size, depth = self._measure(value)
         except ArithmeticError:
-            message = "this is not a finite real number (a division by zero, or a logarithm of zero or less?)"
+            message = (
+                "this is not a finite real number (an overflow, a division by zero, or a logarithm of zero or less?)"
+            )
             raise source.error(message, position) from None
         if size > MAX_EXPANDED_SIZE or depth > MAX_EXPANDED_DEPTH:
             message = (
@@ -279,7 +291,7 @@ class Translator:
         if value not in self._measures:
             if value in (sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) or isinstance(value, sp.AccumBounds):
                 raise ArithmeticError
-            if value.is_Rational and max(abs(value.p), value.q).bit_length() > 4096:
+            if value.is_Rational and (max(abs(value.p), value.q).bit_length() > 4096 or math.isinf(value)):
                 raise ArithmeticError
             parts = [self._measure(argument) for argument in value.args]
             self._measures[value] = (1 + sum(s for s, _ in parts), 1 + max((d for _, d in parts), default=0))

@@ -131,3 +131,9 @@ def test_yanagitas_doublings_up_to_long_periods():
     np.testing.assert_allclose(
         dd.simulate(orbit.model, orbit.period, orbit.state, rtol=1e-11, atol=1e-13).y[:, -1], orbit.state, atol=1e-4
     )
+
+
+def test_a_branch_stops_where_it_is_told_to():
+    branch = from_hopf(dd.load("mackey-glass"), "tau", (0.4, 2), until=lambda point: point.kind == "period-doubling")
+    assert branch["tau"][-2] == pytest.approx(1.3249215, abs=1e-7)
+    assert "until" in branch.stopped[0]

@@ -74,6 +74,23 @@ def test_a_letter_in_an_unknown_code_page_is_not_guessed(ode):
         ode(CLEAN.encode("utf-16")[:-1])
 
 
+@pytest.mark.parametrize(
+    "rate", ["log10(besselj(1e18,1e18))", "erfc(erfc(1e308))*cosh(x)", "1e-320*x", "besselj(0,0)^700"]
+)
+def test_extreme_constants_load_and_print(ode, rate):
+    model = ode(f"x'={rate}")
+    assert ode(model.to_ode()).states == ("x",)
+    assert "dx" in model._repr_latex_()
+
+
+def test_what_overflows_is_an_error_and_not_a_wait(ode):
+    for rate in ("x/1e-320", "exp(exp(710))"):
+        with pytest.raises(dd.ModelError, match="overflow"):
+            ode(f"x'={rate}")
+    with pytest.raises(dd.ConvergenceError):
+        ode("x'=sinh(cosh(x))\nx(0)=1").linearize()
+
+
 PIECES = [
     *"xyatj()[]{}+-*/^=,;'\"!@#%\\<>&|. \n\n019τ²−\x00",
     *("x'=", "y'=", "par ", "init ", "aux ", "global 1 ", "set ", "number ", "f(u)=", "(0)=", "[1..3]", "[j]", "[j-1]"),

@@ -85,3 +85,9 @@ def test_chaos_a_torus_escape_and_a_long_transient(tmp_path):
 def test_it_says_when_it_cannot_tell():
     creeping = dd.Model({"x": "-y - 1e-4*x", "y": "x - 1e-4*y"})
     assert [a.kind for a in dd.attractors(creeping, starts=2, t_end=100)] == ["undecided"]
+
+
+def test_a_cycle_near_a_doubling_is_not_taken_for_two():
+    model = dd.load("campbell-waite-unequal-coupling")
+    starts = [[0.993070 + dx, 0.433475 + 1.129765, 0.993070, 0.433475 - 1.129765] for dx in (0, 0.004, 0.02)]
+    assert [a.period for a in dd.attractors(model, starts=starts, t_end=300)] == [pytest.approx(10.2436524, abs=1e-6)]
