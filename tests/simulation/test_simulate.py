@@ -220,18 +220,27 @@ def test_bad_requests(arguments):
         dd.simulate(**{"model": DECAY, "t_end": 3, **arguments})
 
 
+LONG_RUN = """
+import signal, ddestab as dd
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+model = dd.load("mackey-glass")
+dd.simulate(model, 1)
+print(flush=True)
+dd.simulate(model, 1e8, t_eval=[1])
+"""
+
+
 def test_ctrl_c_stops_a_long_run():
-    script = (
-        "import ddestab as dd; m = dd.load('mackey-glass'); dd.simulate(m, 1); print(flush=True); dd.simulate(m, "
-        "1e8, t_eval=[1])"
+    child = subprocess.Popen(
+        [sys.executable, "-c", LONG_RUN], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     )
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as child:
+    try:
         child.stdout.readline()
         time.sleep(0.5)
         child.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in child.communicate(timeout=30)[1]
+    finally:
+        child.kill()
 
 
 def test_compiled_models_are_cached_and_a_damaged_cache_only_costs_time(tmp_path):
