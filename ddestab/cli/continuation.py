@@ -33,7 +33,7 @@ def equilibria(
         print_table(
             header, [[f"{cell: .10g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
         )
-        how = "These are all, by homotopy." if found.complete else "A search of the box found these, and may miss some."
+        how = "These are all, by homotopy." if found.complete else "A search may miss some; --box moves it."
         print(f"\n{len(found)} equilibria, {sum(e.stable for e in found)} stable. {how}")
 
     deliver(found, outputs, as_json, describe)
@@ -92,6 +92,13 @@ def continue_(
 def _describe(number: int, branch: "Branch") -> None:
     symmetry = branch.points[len(branch) // 2].symmetry
     print(f"Branch {number}: {' '.join(filter(None, [symmetry, branch.follows]))}, {len(branch)} points")
+    if len(branch.free) == 2:
+        middle = branch.points[len(branch) // 2]
+        names, values = (
+            (*branch.free, *middle.model.states[:4]),
+            (*(middle.parameters[name] for name in branch.free), *middle.state),
+        )
+        print("Half-way along:", ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values, strict=False)))
     rows = [
         (
             p.kind,

@@ -20,7 +20,9 @@ SystemName = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or name a set. May be repeated."),
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Change a parameter or a start value, or name a set. May be repeated."
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Outputs = Annotated[
@@ -92,12 +94,16 @@ def prepare_system(name: str, changes: list[str] | None, outputs: list[Path] | N
     sets = [item for item in changes or [] if "=" not in item and system.sets]
     for chosen in sets:
         system = system.with_set(chosen)
-    return system.with_parameters(settings([item for item in changes or [] if item not in sets]))
+    values, key = settings([item for item in changes or [] if item not in sets]), system._equations.definition.key
+    starts = {name: values.pop(name) for name in list(values) if key(name) in map(key, system.states)}
+    return (system.with_initial(starts) if starts else system).with_parameters(values)
 
 
 def prepare(name: str, changes: list[str] | None, outputs: list[Path] | None = None) -> Model:
     from ddestab.model.model import Model
 
     if not isinstance(system := prepare_system(name, changes, outputs), Model):
-        raise ModelError(f"{name} holds matrices, which work in roots, delays and nyquist; this needs an .ode model")
+        raise ModelError(
+            f"{name} holds matrices, which have no equations or named parameters; this needs an .ode model"
+        )
     return system

@@ -1,8 +1,9 @@
 """The commands of linear stability."""
 
+import contextlib
 import re
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,9 +21,17 @@ from ddestab.cli.options import (
     prepare_system,
 )
 from ddestab.cli.output import deliver, print_table
-from ddestab.errors import ConvergenceError, ModelError
+from ddestab.errors import ConvergenceError, DDEStabError, ModelError
 
 _DIRECTIONS = {1: "+1 to the right", -1: "-1 to the left", 0: " 0 touches"}
+
+
+def _print_equilibrium(system: Any) -> None:
+    """Which one the result is about. A scan or a chart may have found one where the given parameters have none."""
+    with contextlib.suppress(DDEStabError):
+        if (state := system.linearize().equilibrium) is not None:
+            shown = ", ".join(f"{name} = {value:.8g}" for name, value in zip(system.states[:8], state, strict=False))
+            print(f"Equilibrium nearest the start values: {shown}{', …' * (len(state) > 8)}")
 
 
 def roots(
@@ -44,12 +53,23 @@ def roots(
             raise ModelError("--along goes with --count only, not with --right-of, --digits or --method")
         name, low, high = parameter_range(along, "--along")
         locus = ddestab.root_locus(prepare(model, changes, outputs), name, (low, high), 10 if count is None else count)
-        deliver(locus, outputs, as_json, lambda: print(locus if outputs else f"{locus}\nAdd -o locus.png to draw it."))
+        deliver(
+            locus,
+            outputs,
+            as_json,
+            lambda: print(
+                f"The rightmost roots at {len(locus.values)} values of {locus.parameter}."
+                + " Add -o locus.png to draw them." * (not outputs)
+            ),
+        )
         return
-    found = ddestab.roots(prepare_system(model, changes, outputs), right_of, count, digits, method)
+    system = prepare_system(model, changes, outputs)
+    found = ddestab.roots(system, right_of, count, digits, method)
 
     def describe() -> None:
-        print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {float(found.abscissa):.12g}\n")
+        print(f"{found.verdict}: {found.unstable} unstable root(s), spectral abscissa {float(found.abscissa):.12g}")
+        _print_equilibrium(system)
+        print()
         if not found.complete:
             print("The system is too large for the argument principle: completeness was not checked.\n")
         rows = [
@@ -62,6 +82,8 @@ def roots(
             for real, imag, error, copies, name in found._table()[1]
         ]
         print_table(("Re λ", "Im λ", "error", "multiplicity", "factor"), rows)
+        if found.multiplicities.max(initial=1) > 1:
+            print("\nA multiple root has a row for each copy.")
 
     deliver(found, outputs, as_json, describe)
 
@@ -82,6 +104,7 @@ def delays(
     found = ddestab.critical_delays(system, list(map(int, delay.split(","))) if delay and is_index else delay, up_to)
 
     def describe() -> None:
+        _print_equilibrium(system)
         if found.delay_independent:
             print(f"Stable for every {found.parameter}: no root ever reaches the imaginary axis.")
             return
@@ -130,6 +153,7 @@ def nyquist(
 
     def describe() -> None:
         print(f"{found.verdict}: {found.unstable} unstable root(s){', proved in interval arithmetic' * certify}")
+        _print_equilibrium(system)
         print(f"Clockwise encirclements of -1: {found.encirclements}")
         print(f"Unstable roots without the delayed terms: {found.open_loop_unstable}")
         print(f"Peak gain: {found.peak_gain:.10g} at omega = {found.peak_frequency:.6g}")
@@ -168,11 +192,12 @@ def chart(
     )
 
     def describe() -> None:
+        _print_equilibrium(system)
         print(f"Stable on {found.stable.mean():.1%} of the grid; at most {found.unstable.max()} unstable root(s).")
         points = f", {len(found.double_hopf)} double Hopf point(s)" if found.delay_axis else ""
         print(f"{len(found.curves)} boundary curve(s){points}.")
         if (found.unstable < 0).any():
-            print(f"The equilibrium does not exist on {(found.unstable < 0).mean():.1%} of the grid.")
+            print(f"That equilibrium does not exist on {(found.unstable < 0).mean():.1%} of the grid.")
         other = found.y_name if found.delay_axis == "x" else found.x_name
         for low, high in found.delay_independent:
             print(f"Stable for every delay: {other} from {low:.9g} to {high:.9g}")

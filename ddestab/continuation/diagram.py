@@ -38,6 +38,8 @@ def diagram(
 
     def is_near(point: Point, other: Point, tolerance: float, ratio: int = 1) -> bool:
         """Whether two points are at the same place, with frequencies in this ratio."""
+        if not (point.period or other.period or np.allclose(point.state, other.state, rtol=1e-3, atol=1e-6)):
+            return False
         gap = abs(point.parameters[name] - other.parameters[name]) / (bounds[1] - bounds[0])
         rates = [2 * np.pi / p.period if p.period else p.omega or 0 for p in (point, other)]
         return gap < tolerance and abs(ratio * rates[0] - rates[1]) <= 0.02 * rates[1]

@@ -151,6 +151,21 @@ def _new_direction(sample: Sample) -> Sample:
     return sample._replace(tangent=problem.unit(direction))
 
 
+def _told_apart(first: Sample, origin: Sample) -> Sample:
+    """The first orbit, by doubling its distance from the origin, whose multipliers differ from 1 by more than noise."""
+    sample = first
+    with contextlib.suppress(DDEStabError):
+        for _ in range(14):
+            problem, (multipliers, accuracy) = sample.problem, sample.findings
+            if not problem.lower[0] <= sample.u[-1] <= problem.upper[0]:
+                break
+            if np.abs(multipliers - 1).min(initial=1) > 10 * accuracy + 1e-9:
+                return sample
+            step = problem.length(sample.u - problem.converted(origin).u)
+            sample = problem.settled(correct(sample, sample.u + step * sample.tangent))
+    return first
+
+
 def _born_at(driver: Driver, origin: Point, candidates: list[Sample]) -> Branch:
     """The branch that leaves a special point. Its other half is the same orbits, shifted or mirrored."""
     for sample in candidates:
@@ -159,6 +174,7 @@ def _born_at(driver: Driver, origin: Point, candidates: list[Sample]) -> Branch:
             with contextlib.suppress(DDEStabError):
                 first = problem.settled(correct(sample, sample.u + step * sample.tangent))
                 if problem.length(problem.converted(first).u - sample.u) < 10 * step:
+                    first = _told_apart(first, sample)
                     start = replace(origin, free=first.problem.point(first).free)
                     return driver.joined(None, [start, first.problem.point(first)], driver.walk(first, step=step))
     raise ConvergenceError(f"no orbit was found beside {origin}, which may be degenerate; start from a simulation")

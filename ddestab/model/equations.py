@@ -136,6 +136,9 @@ class Equations(Dynamics):
             raise ModelError(f"{text!r} uses a delayed value that the model does not; add it as an aux output")
         return value
 
+    def quantity(self, name: str) -> Expr:
+        return self._translator.values[self.definition.key(name)]
+
     def translated(self, source: Source) -> Expr:
         return self._translator.translate(source)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -119,6 +120,16 @@ class Model:
             if index in self._equations.structural and values[index] != self._values[index]:
                 raise ModelError(f"{name} fixes the range of a sum or a shift, so change it where the model is written")
         return Model._assemble(self._equations, values, self.name)
+
+    def with_initial(self, changes: Mapping[str, float] | None = None, /, **named: float) -> Model:
+        """A copy in which these states start from other constant histories, and so near another equilibrium."""
+        definition = copy.deepcopy(self._equations.definition)
+        definition.parameters = dict(self.parameters)
+        for name, value in {**_named(changes, "the changes"), **named}.items():
+            key = definition.key(self.states[self._equations.state_index(name)])
+            start = Source(repr(finite_number(value, f"the initial value of {name}")), "initial")
+            definition.starts[key] = definition.histories[key] = start
+        return Model._assemble(Equations(definition), self._values, self.name)
 
     @property
     def sets(self) -> tuple[str, ...]:

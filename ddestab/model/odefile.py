@@ -33,6 +33,9 @@ _REFUSED_KEYWORDS = {
     "options": "a file of options (options)",
 }
 _REFUSED_FORMS = {
+    re.compile(
+        rf"{NAME}\s*''|d\^?\(?2\)?{NAME}\s*/\s*dt", re.IGNORECASE
+    ): "a second derivative (write x'=v and v'=... for it)",
     re.compile(r"0\s*="): "an algebraic equation (0=)",
     re.compile(rf"{NAME}\s*\(\s*t\s*\+\s*1\s*\)\s*=", re.IGNORECASE): "a map (difference equation)",
 }
@@ -187,6 +190,8 @@ def _skip_separators(text: str, position: int) -> int:
 
 def number_in(name: str, value: Source) -> float:
     if not re.fullmatch(rf"[+-]?{NUMBER}", value.text) or not math.isfinite(float(value.text)):
-        hint = f"; a formula goes in !{name}=... or {name}(0)=..." * bool(re.search(r"[*/^(]", value.text))
+        hint = f"; a formula goes in !{name}=..., or for a state in {name}(0)=..." * bool(
+            re.search(r"[*/^(]", value.text)
+        )
         raise value.error(f"the value of {name} must be a finite number, not {value.text!r}{hint}")
     return float(value.text)

@@ -208,7 +208,8 @@ class Translator:
             message = f"{node.text} is an aux output, which formulas cannot use; define it without 'aux'"
             raise source.error(message, node.position)
         known = [*local, *self.definition.equations, *self.definition.parameters, *self.definition.quantities]
-        raise source.error(unknown_name("name", node.text, known), node.position)
+        hint = "; for Euler's number write exp(...)" * (node.text in ("e", "E"))
+        raise source.error(unknown_name("name", node.text, known) + hint, node.position)
 
     def _call(self, node: Node, source: Source, arguments: list[Expr]) -> Expr:
         name = self.definition.key(node.text)

@@ -67,6 +67,7 @@ def draw_branches(
                 ax.plot(strand.x[start : stop + 1], strand.heights[:, start : stop + 1].T, **look)
     ax.set(xlabel=label(names[0]), ylabel=label(names[1]))
     ax.margins(x=0.02, y=0.08)
+    _leave_out_escapes(ax, strands)
     keys = [Line2D([], [], color=colours[name], linewidth=2.5, label=name) for name in groups]
     if is_dashed:
         keys += [
@@ -75,6 +76,17 @@ def draw_branches(
             if meanings[i]
         ]
     style.legend_above(ax, keys + _mark_points(ax, strands), columns)
+
+
+def _leave_out_escapes(ax: Axes, strands: Sequence[Strand]) -> None:
+    """A branch that runs off to infinity over a sliver of the parameter would flatten all the rest."""
+    heights = np.concatenate([strand.heights.ravel() for strand in strands])
+    widths = np.concatenate([np.tile(np.abs(np.diff(s.x, prepend=s.x[0])), len(s.heights)) for s in strands])
+    order = heights.argsort()
+    low, high = np.interp(np.array([0.03, 0.97]) * widths.sum(), widths[order].cumsum(), heights[order])
+    if 0 < 8 * (high - low) < np.ptp(heights):
+        room = high - low
+        ax.set_ylim(max(low - room, heights.min() - room / 8), min(high + room, heights.max() + room / 8))
 
 
 def _mark_points(ax: Axes, strands: Sequence[Strand]) -> list[Line2D]:

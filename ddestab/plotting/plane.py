@@ -88,7 +88,7 @@ class Plane:
         fills = (
             (0, "stable", style.STABLE_FILL),
             (CRITICAL, "critical", "#F6EBC4"),
-            (MISSING, "no equilibrium", _MISSING_FILL),
+            (MISSING, "this equilibrium is absent", _MISSING_FILL),
         )
         for value, name, colour in fills:
             if (mask := self.counts == value).mean() > (0 if value == 0 else 5e-3):

@@ -18,7 +18,7 @@ from ddestab.simulation.trajectory import Trajectory
 from ddestab.stability.charts.chart import chart
 from ddestab.stability.delays import critical_delays
 from ddestab.stability.delays_result import CriticalDelays
-from ddestab.stability.dependence import delay_parameters
+from ddestab.stability.dependence import variable_delays
 from ddestab.stability.equilibria import equilibria
 from ddestab.storage import document
 
@@ -36,8 +36,7 @@ class Findings:
         self.model, self.obstacles = model, dict[str, DDEStabError]()
         compile_ahead()
         self.chart = self._tried("chart", lambda: chart(model, *axes)) if axes else None
-        names = [delay] if delay else list(delay_parameters(model))[:_MOST_DELAYS]
-        self.has_delay = bool(len(model._equations.tap_states))
+        names = [delay] if delay else list(variable_delays(model))[:_MOST_DELAYS]
         scans = (self._tried("delays", lambda name=name: critical_delays(model, name, up_to)) for name in names)  # type: ignore[misc]
         self.delays = [scan for scan in scans if scan]
         self.summary = Summary(model)
@@ -64,7 +63,7 @@ class Findings:
         state = self.model.linearize().equilibrium
         runs = {"the given parameters": perturbed(self.model, state)}
         for scan in self.delays[:1]:
-            for value in _either_side(scan):
+            for value in _either_side(scan) if scan.parameter in self.model.parameters else ():
                 runs[f"{scan.parameter} = {value:g}"] = perturbed(
                     self.model.with_parameters({scan.parameter: value}), state
                 )

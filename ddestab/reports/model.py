@@ -107,9 +107,7 @@ def _delays(found: Findings) -> Iterator[str]:
                 *scan._table(), most=20
             )
     if not found.delays and "delays" not in found.obstacles:
-        yield element(
-            "p", "No delay is a parameter; make it one to vary it." if found.has_delay else "There is no delay."
-        )
+        yield element("p", "The model has no delay.")
     yield from _obstacle(found, "delays")
 
 

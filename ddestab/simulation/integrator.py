@@ -18,6 +18,7 @@ from ddestab.model.translation import TIME
 from ddestab.simulation.ahead import wait_for_compiler
 from ddestab.simulation.forcing import switching_times
 from ddestab.simulation.history import History, shared_formulas
+from ddestab.simulation.runaway import Runaway
 from ddestab.simulation.stepping import explicit, state
 from ddestab.simulation.stepping.driver import advance
 from ddestab.simulation.stepping.events import SAMPLES, conditions_now
@@ -64,6 +65,7 @@ class Integrator:
         self._spell = 0.0, 0, 0.0, 0
         self._best_pace, self._records = 0.0, list[Array]()
         size, delays = dynamics.size, len(dynamics.delays.expressions)
+        self._runaway = Runaway(history.time)
         self._on_the_edge = np.empty(0, dtype=int)
         conditions = [*((reset.condition, reset.direction) for reset in dynamics.resets), *watched]
         self._conditions = shared_formulas(tuple(condition for condition, _ in conditions))
@@ -218,6 +220,8 @@ class Integrator:
 
     def _check_pace(self, t: float, steps: int, horizon: float) -> None:
         """Give up on a run that would never end, and sooner on one that chatters along a switch."""
+        if self._runaway.is_hopeless(self.t, int(self.clock["steps"]), float(np.abs(self.stages.y).max()), horizon):
+            raise self._failure(state.COLLAPSED, is_growing=True)
         taken = int(self.clock["steps"]) - steps
         pace = (self.t - t) / max(taken, 1)
         self._best_pace = max(self._best_pace, pace)
@@ -227,7 +231,7 @@ class Integrator:
         if self._hopeless > 200_000:
             raise self._failure(state.COLLAPSED)
 
-    def _failure(self, outcome: int) -> SimulationError:
+    def _failure(self, outcome: int, is_growing: bool = False) -> SimulationError:
         largest = float(np.abs(self.stages.y).max())
         start = np.abs(self.history.state).max() + 1
         if outcome == state.NEGATIVE_DELAY:
@@ -235,7 +239,7 @@ class Integrator:
                 f"a delay became negative or not finite ({self.past.lags[np.argmin(self.past.lags)]:.3g}); keep it "
                 "at zero or more"
             )
-        elif largest > 1e5 * start:
+        elif is_growing or largest > 1e5 * start:
             cause = f"the solution blows up (it has reached {largest:.3g}); stop earlier, or change the parameters"
         elif outcome == state.NOT_FINITE:
             cause = "the right-hand side is NaN or infinite; look for a root or logarithm of a negative number, or 0/0"
@@ -252,7 +256,7 @@ class Integrator:
         pieces, jumps = self._first_needed()
         if 2 * past.pieces[pieces : clock["pieces"]].nbytes > MAX_STORED_BYTES:
             raise LimitError(
-                f"at t = {self.t:g} the solution exceeds the limit of 4 GB; give t_eval to keep only output"
+                f"at t = {self.t:g} the solution exceeds the limit of 4 GB; give t_eval (--dt) to keep only output"
             )
         if clock["pieces"] + 2 > len(past.spans):
             kept = slice(pieces, clock["pieces"])

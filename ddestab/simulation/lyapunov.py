@@ -6,6 +6,7 @@ For a delay equation a perturbation is a function on the last delay interval, an
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ddestab.arrays import Array
-from ddestab.errors import ConvergenceError, ModelError, finite_number, positive_number, whole_number
+from ddestab.errors import ConvergenceError, ModelError, ModelWarning, finite_number, positive_number, whole_number
 from ddestab.model.model import Model, require_model
 from ddestab.simulation.history import History
 from ddestab.simulation.integrator import Integrator, Settings
@@ -94,6 +95,11 @@ def lyapunov(
     start = starting_point(require_model(model), history)
     tangents = _Tangents(model, start, count, settings._replace(atol=max(atol, 1e-12)), length, seed)
     times, growths = tangents.run(start.time + length, start.time + (transient or 0), progress)
+    if (size := np.abs(tangents.integrator.stages.y[: len(model.states)]).max()) > 1e6 * (
+        1 + np.abs(start.state).max()
+    ):
+        message = f"the solution has grown to {size:.3g}; if it is unbounded, these are not an attractor's exponents"
+        warnings.warn(message, ModelWarning, stacklevel=2)
     since = start.time + (0.15 * (times[-1] - start.time) if transient is None else transient)
     first = int(np.searchsorted(times, since))
     if len(times) - first <= _BATCHES:

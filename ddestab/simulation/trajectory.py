@@ -110,7 +110,7 @@ class Trajectory(Events):
         return self._events([(self._offset(variable, level), direction)], after)[0]
 
     def maxima(self, variable: str, after: float | None = None) -> Events:
-        """The local maxima of a state."""
+        """The local maxima of a state, an aux output or an expression."""
         return self._events([(self._rate(variable), -1)], after)[0]
 
     def minima(self, variable: str, after: float | None = None) -> Events:
@@ -121,7 +121,7 @@ class Trajectory(Events):
         return np.diff(self._spikes([variable], level, after)[0].t)
 
     def amplitude(self, variable: str, after: float | None = None) -> float:
-        """The range of a state, from its lowest value to its highest."""
+        """The range of a variable, from its lowest value to its highest."""
         low, high = self._range(variable, after)
         return high - low
 
@@ -172,9 +172,22 @@ class Trajectory(Events):
 
         return self._model._equations.expression(variable) - sp.Rational(repr(finite_number(level, "level")))
 
-    def _rate(self, variable: str) -> Expr:
+    def _present(self, variable: str) -> Expr:
+        """A state, an aux output or an expression, which must be a function of the present state."""
         equations = self._model._equations
-        return equations.rhs.expressions[equations.state_index(variable)]
+        expression = equations.expression(variable)
+        if not expression.free_symbols <= {*equations.variables[: equations.size], *equations.parameter_symbols}:
+            raise UnsupportedError(f"{variable} uses t or a delayed value; only crossings takes such a formula")
+        return expression
+
+    def _values(self, variable: str, states: Array) -> Array:
+        parameters = np.broadcast_to(self._model._values, (states.shape[1], len(self._model._values)))
+        return shared_formulas((self._present(variable),))(states.T, np.empty((states.shape[1], 0)), parameters)[:, 0]
+
+    def _rate(self, variable: str) -> Expr:
+        equations, expression = self._model._equations, self._present(variable)
+        pairs = zip(equations.variables, equations.rhs.expressions, strict=False)
+        return sum((expression.diff(state) * rate for state, rate in pairs if expression.has(state)), 0 * expression)
 
     def _since(self, after: float | None) -> float:
         return self._request.history.time if after is None else finite_number(after, "after")
@@ -187,14 +200,11 @@ class Trajectory(Events):
         return self(start + (self._last.time - start) * (np.arange(4000) * 0.6180339887498949 % 1))
 
     def _range(self, variable: str, after: float | None) -> tuple[float, float]:
-        index = self._model._equations.state_index(variable)
         turns = self._events(
             [(self._rate(variable), 0), *((r.condition, r.direction) for r in self._model._equations.resets)], after
         )
-        values = np.concatenate(
-            [self(np.array([self._since(after), self._last.time]))[index], *(e.y[index] for e in turns)]
-        )
-        values = np.concatenate([values, self._samples(self._since(after))[index]])
+        ends, between = self(np.array([self._since(after), self._last.time])), self._samples(self._since(after))
+        values = self._values(variable, np.hstack([ends, between, *(events.y for events in turns)]))
         return float(values.min()), float(values.max())
 
     def _spikes(
@@ -206,7 +216,8 @@ class Trajectory(Events):
 
     def _half_heights(self, variables: Sequence[str], after: float | None) -> list[float]:
         """Half-way up each range, or out of reach where a variable is flat to within the tolerance."""
-        samples = self._samples(after)[[self._model._equations.state_index(name) for name in variables]]
+        states = self._samples(after)
+        samples = np.array([self._values(name, states) for name in variables])
         settings, middles = self._request.settings, (samples.min(axis=1) + samples.max(axis=1)) / 2
         is_flat = np.ptp(samples, axis=1) < 300 * (settings.atol + settings.rtol * np.abs(middles))
         return np.where(is_flat, 1e300, middles).tolist()

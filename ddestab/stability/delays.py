@@ -30,10 +30,10 @@ def critical_delays(
 ) -> CriticalDelays:
     """The delays up to `up_to` at which roots meet the imaginary axis, and the stable intervals.
 
-    `delay` names a parameter of a model. For matrices and polynomials it is the index of a delay, or a list
-    of indices that vary in proportion. It may be left out if there is only one. `up_to` defaults to a range
-    that shows every kind of crossing. Other delays are held fixed, and the delay may enter the coefficients or
-    move the equilibrium. The counts are checked against the argument principle.
+    `delay` names a parameter of a model, or a quantity that is a delay and then varies alone. For matrices and
+    polynomials it is the index of a delay, or a list of indices that vary in proportion. It may be left out if there
+    is only one. `up_to` defaults to a range that shows every kind of crossing. Other delays are held fixed, and a
+    parameter may enter the coefficients or move the equilibrium. The counts are checked against the argument principle.
 
     >>> from ddestab import load
     >>> round(critical_delays(load("hutchinson"), "tau", up_to=10).delay_margin, 12)  # π/2
@@ -42,11 +42,13 @@ def critical_delays(
     limit = None if up_to is None else positive_number(up_to, "up_to")
     if isinstance(system, Model):
         steady.require_constant_delays(system._equations, system._values[None])
-        name = chosen_delay(system, delay)
-        ray = ray_of_model(system, name)
+        name, index = chosen_delay(system, delay)
+        ray = ray_of_model(system, name) if index is None else ray_of_matrices(system.linearize(), index)
         if ray is None or not (commensurate := ray.commensurate()):
             return scan_delay(system, name, limit or 10 * (abs(system.parameters[name]) or 1))
-        return _along_ray(system.linearize(), ray, commensurate, name, limit)
+        return _along_ray(
+            system.linearize(), ray, commensurate, name if name[0].isalpha() or index is None else "delay", limit
+        )
     linear = as_linear(system)
     ray = ray_of_matrices(linear, delay)
     if not (commensurate := ray.commensurate()):

@@ -13,6 +13,7 @@ from ddestab.errors import ModelError, whole_number
 from ddestab.linear.system import LinearDDE
 from ddestab.model.formulas import Formulas
 from ddestab.model.model import Model
+from ddestab.model.printing import plain_text
 
 _LARGEST_MULTIPLE = 120
 
@@ -45,18 +46,44 @@ def delay_parameters(model: Model) -> list[str]:
     ]
 
 
-def chosen_delay(model: Model, name: Any) -> str:
-    """The model's own spelling of the delay parameter `name`, or its only one."""
-    candidates = delay_parameters(model)
+def variable_delays(model: Model) -> dict[str, int | None]:
+    """What can grow from zero: parameters, and by their index the delays that have no such parameter.
+
+    Those are numbers, and formulas such as 2·pi/Omega. They go by the name of the quantity that they are, if any.
+    """
+    equations, none, found = model._equations, np.empty((1, 0)), dict[str, int | None]()
+    for name in delay_parameters(model):
+        values = model._values * (np.array(equations.parameters) != name)
+        if equations.has_variable_delays or np.isfinite(equations.delays(none, none, values[None])).all():
+            found[name] = None
+    covered = {equations.parameter_symbols[equations.parameter_index(name)] for name in found}
+    for index, delay in enumerate(equations.delays.expressions):
+        if index and not delay.free_symbols & covered and (delay.free_symbols or not covered):
+            found[_quantity_for(model, delay) or plain_text(delay, equations)] = index
+    return found
+
+
+def _quantity_for(model: Model, delay: Any) -> str | None:
+    equations = model._equations
+    return next((name for name in equations.definition.quantities if equations.quantity(name) == delay), None)
+
+
+def chosen_delay(model: Model, name: Any) -> tuple[str, int | None]:
+    """One of the `variable_delays` in the model's own spelling, or its only one; or a quantity that is a delay."""
+    equations, candidates = model._equations, variable_delays(model)
     if name is None and len(candidates) == 1:
-        return candidates[0]
+        return next(iter(candidates.items()))
+    named = {_quantity_for(model, delay): index for index, delay in enumerate(equations.delays.expressions) if index}
+    for own, index in (named | candidates).items():
+        if own and isinstance(name, str) and equations.definition.key(own) == equations.definition.key(name):
+            return own, index
     if name is not None:
-        name = model._equations.parameters[model._equations.parameter_index(name)]
-    if name in candidates:
-        return str(name)
+        name = equations.parameters[equations.parameter_index(name)]
     if not candidates:
-        raise ModelError("no parameter of this model is a delay; write delay(x, tau) with a parameter tau")
+        raise ModelError("this model has no delay; write one as delay(x, tau) with a parameter tau")
     problem = "name the delay to vary" if name is None else f"{name} occurs in no delay"
+    if name in delay_parameters(model):
+        problem = f"a delay is not finite at {name} = 0, so use a chart along {name}, or vary the delay itself"
     raise ModelError(f"{problem}; choose from {', '.join(candidates)}")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -83,7 +84,8 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
 
     `box` is (low, high) for every state, a list with such a pair for each, or a dict for some. Polynomial equations
     are solved completely, and need no box. For others, Newton's method starts from ever more points of the box, by
-    default ±10 times the size of the start values, until it finds nothing new.
+    default ±10 times the size of the start values and enough to hold the equilibrium nearest them, until it finds
+    nothing new.
 
     >>> [round(float(e.state[0]), 12) + 0 for e in equilibria(Model({"x": "x - x^3"})) if e.stable]
     [-1.0, 1.0]
@@ -93,6 +95,10 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
     delays = steady.delay_values(equations, values)[0]
     low, high = model._box(box, 10.0)
     system = polynomials_at_rest(equations, model._values)
+    if system is None and box is None:
+        with contextlib.suppress(ConvergenceError):
+            nearest = steady.nearest_equilibrium(equations, model._state_vector(), values)
+            low, high = np.minimum(low, nearest - np.abs(nearest)), np.maximum(high, nearest + np.abs(nearest))
     states = _searched(model, low, high) if system is None else _real_solutions(model, *finite_solutions(system))
     if system is None or box is not None:
         is_free = np.array([isinstance(box, dict) and name not in box for name in model.states]) & (system is not None)

@@ -7,10 +7,11 @@ import math
 import numbers
 import pickle
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from ddestab.sweeps.result import Sweep
 
 MAX_POINTS = 25_000_000
 _BATCH_SECONDS = 0.25
+_MOST_WARNINGS = 10
 
 _Task = list[tuple[int, dict[str, float]]]
 
@@ -63,12 +65,16 @@ def sweep(
     from ddestab.progress import reporter
 
     remaining = deque(position for position in range(math.prod(shape)) if position not in points)
+    heard: set[tuple[str, type[Warning]]] = set()
     with Pool(workers, scheduler) as pool, reporter(progress, "Sweeping") as report:
         for batch in _batches(pool, function, model, remaining, task_for):
             if store:
-                store.add(batch)
-            points.update((point.position, point) for point in batch)
+                store.add(batch.points)
+            points.update((point.position, point) for point in batch.points)
+            heard |= batch.warnings
             report(len(points), math.prod(shape))
+    for message, category in sorted(heard, key=str)[:_MOST_WARNINGS]:
+        warnings.warn(message, category, stacklevel=2)
     return _assembled(axes, [points[position] for position in range(math.prod(shape))], label)
 
 
@@ -98,14 +104,22 @@ def _identity(function: Any, model: Model, axes: dict[str, Array]) -> dict[str, 
     }
 
 
-def _evaluate(function: Callable[[Model], Any], model: Model, task: _Task) -> tuple[list[Point], float]:
+class _Batch(NamedTuple):
+    points: list[Point]
+    seconds: float = 0.0
+    warnings: frozenset[tuple[str, type[Warning]]] = frozenset()
+
+
+def _evaluate(function: Callable[[Model], Any], model: Model, task: _Task) -> _Batch:
+    """Warnings go back with the points, so that the caller sees each once and under its own filters."""
     points, began = [], time.perf_counter()
-    for position, values in task:
-        try:
-            points.append(Point(position, function(model.with_parameters(values)), None))
-        except (Exception, SystemExit) as error:
-            points.append(Point(position, None, f"{type(error).__name__}: {error}"))
-    return points, time.perf_counter() - began
+    with warnings.catch_warnings(record=True) as caught:
+        for position, values in task:
+            try:
+                points.append(Point(position, function(model.with_parameters(values)), None))
+            except (Exception, SystemExit) as error:
+                points.append(Point(position, None, f"{type(error).__name__}: {error}"))
+    return _Batch(points, time.perf_counter() - began, frozenset((str(w.message), w.category) for w in caught))
 
 
 def _batches(
@@ -114,7 +128,7 @@ def _batches(
     model: Model,
     remaining: deque[int],
     task_for: Callable[[int], tuple[int, dict[str, float]]],
-) -> Iterator[list[Point]]:
+) -> Iterator[_Batch]:
     """Finished batches, sized to take a fraction of a second.
 
     When a worker dies, the points that were under way are tried again one at a time, to find the one at fault.
@@ -128,9 +142,10 @@ def _batches(
         if suspects and not running:
             task = [task_for(suspects.popleft())]
             try:
-                yield pool.submit(_evaluate, function, model, task).result()[0]
+                yield pool.submit(_evaluate, function, model, task).result()
             except Exception as error:
-                yield [Point(task[0][0], None, f"the worker died or could not send its result: {type(error).__name__}")]
+                cause = f"the worker died or could not send its result: {type(error).__name__}"
+                yield _Batch([Point(task[0][0], None, cause)])
             continue
         while remaining and not suspects and len(running) < (1 if pool.is_serial else 2 * pool.size):
             count = max(min(size, len(remaining) // (4 * pool.size)), 1)
@@ -141,9 +156,9 @@ def _batches(
             if future.exception():
                 suspects.extend(position for position, _ in task)
                 continue
-            points, seconds = future.result()
-            size = max(int(min(2 * size, len(task) * _BATCH_SECONDS / (seconds + 1e-9))), 1)
-            yield points
+            batch = future.result()
+            size = max(int(min(2 * size, len(task) * _BATCH_SECONDS / (batch.seconds + 1e-9))), 1)
+            yield batch
 
 
 def _check_picklable(function: Any) -> None:

@@ -1,8 +1,10 @@
 import json
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -71,6 +73,9 @@ def test_a_whole_paper(paper, tmp_path):
     result = dd.verify(paper, out=tmp_path)
     assert_as_expected(paper, result.claims)
     assert EXPECTED[paper].keys() <= {claim.name for claim in result.claims}
+    manual = (Path(__file__).parents[2] / "docs" / "papers" / f"{paper}.md").read_text()
+    for claim in result.claims:
+        assert re.search(rf"^\| `{claim.name}` .* \| {claim.status} \|$", manual, re.MULTILINE), claim.name
     assert len(list(tmp_path.glob("*.png"))) == FIGURES[paper]
 
 

@@ -195,7 +195,7 @@ def test_bad_requests(rankovic):
         (rankovic, "c", "occurs in no delay"),
         (linear, 2, "no delay number 2"),
         (linear, "tau", "index of the delay"),
-        (dd.Model({"x": "-x"}), None, "no parameter of this model is a delay"),
+        (dd.Model({"x": "-x"}), None, "this model has no delay"),
         ("rankovic", "tau", "ddestab.load"),
     ]:
         with pytest.raises(dd.ModelError, match=message):
