@@ -86,3 +86,12 @@ def test_measures_of_an_aux_output(ode):
 def test_a_second_derivative_is_refused_with_the_remedy(ode):
     with pytest.raises(dd.UnsupportedError, match="x'=v"):
         ode("x''=-x")
+
+
+def test_a_diagram_has_the_orbits_of_both_mirror_images_once():
+    from ddestab.continuation.diagram import diagram
+
+    ikeda = dd.Model({"x": "-x + mu*sin(delay(x, 1))"}, {"mu": 2}, {"x": 2})
+    found = diagram(dd.continue_equilibrium(ikeda, "mu", (0.5, 3.6)), (0.5, 3.6), "x", True, 50, lambda *_: None)[0]
+    centres = sorted(branch.points[0].state[0] for branch in found.branches if branch.follows == "orbit")
+    assert centres == pytest.approx([-centres[1], centres[1]])

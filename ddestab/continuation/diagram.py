@@ -37,12 +37,14 @@ def diagram(
     pending = [(point, 0) for point in first.special_points]
 
     def is_near(point: Point, other: Point, tolerance: float, ratio: int = 1) -> bool:
-        """Whether two points are at the same place, with frequencies in this ratio."""
-        if not (point.period or other.period or np.allclose(point.state, other.state, rtol=1e-3, atol=1e-6)):
-            return False
+        """Whether two points are at the same parameter value, with frequencies in this ratio."""
         gap = abs(point.parameters[name] - other.parameters[name]) / (bounds[1] - bounds[0])
         rates = [2 * np.pi / p.period if p.period else p.omega or 0 for p in (point, other)]
         return gap < tolerance and abs(ratio * rates[0] - rates[1]) <= 0.02 * rates[1]
+
+    def was_visited(point: Point) -> bool:
+        near = (other for other in visited if is_near(point, other, 1e-5 if point.period else 1e-7))
+        return any(point.kind == other.kind and _is_same_place(point, other) for other in near)
 
     def rejoins(point: Point) -> bool:
         """Past a branch point of a known branch, orbits that broke its symmetry only retrace their mirror images."""
@@ -52,9 +54,7 @@ def diagram(
     while pending and len(branches) < _MOST_BRANCHES:
         point, depth = pending.pop(0)
         is_switch = point.kind == "branch" or (point.kind == "period-doubling" and depth < doublings)
-        if not (is_switch or (orbits and point.kind == "hopf")) or any(
-            is_near(point, other, 1e-5 if point.period else 1e-7) and point.kind == other.kind for other in visited
-        ):
+        if not (is_switch or (orbits and point.kind == "hopf")) or was_visited(point):
             continue
         visited.append(point)
         try:
@@ -80,6 +80,12 @@ def diagram(
     if pending:
         remarks.append(f"the diagram stops at the limit of {_MOST_BRANCHES} branches; narrow the range")
     return Diagram(tuple(branches), variable), remarks
+
+
+def _is_same_place(point: Point, other: Point) -> bool:
+    """Mirror images share their parameters and period, but not their mean."""
+    first, second = (each(np.arange(512) / 512) for each in (point, other))
+    return bool(np.abs(first.mean(axis=1) - second.mean(axis=1)).max() <= 1e-3 * np.abs(first).max() + 1e-9)
 
 
 def curves_of(branches: Sequence[Branch], x: Range, y: Range, remarks: list[str], progress: Report) -> list[Branch]:
