@@ -19,7 +19,7 @@ from ddestab.continuation.steady_problem import Parametrised, Range
 from ddestab.errors import LimitError
 from ddestab.model.model import Model
 
-MAX_INTERVALS = 3000
+MAX_INTERVALS = 10_000
 ENDS_AT_HOPF = "the orbits shrink to a Hopf point"
 ENDS_AT_DOUBLING = "the orbits return to a period doubling"
 _TOLERANCE = 1e-7

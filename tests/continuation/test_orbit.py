@@ -119,15 +119,13 @@ def test_yanagitas_unstable_relaxation_orbits():
 
 @pytest.mark.slow
 def test_yanagitas_doublings_up_to_long_periods():
-    model = dd.Model(YANAGITA, {"K": -0.55})
-    branch = dd.continue_orbit(dd.simulate(model, 2e5, [0.3, 0, 0, 0.01], rtol=1e-9), "K", (-0.66, -0.55))
+    start, found = dd.simulate(dd.Model(YANAGITA, {"K": -0.62}), 3e5, [0.3, 0, 0, 0.01], rtol=1e-9), []
     for _ in range(3):
-        doubling = next(
-            p for p in sorted(branch.special_points, key=lambda p: -p.period) if p.kind == "period-doubling"
-        )
-        branch = dd.continue_orbit(doubling, "K", (-0.66, -0.55), max_steps=25)
+        branch = dd.continue_orbit(start, "K", (-0.9, -0.62), until=lambda point: point.kind == "period-doubling")
+        found.append(start := branch.special_points[-1])
+    assert [point.parameters["K"] for point in found] == pytest.approx([-0.630224, -0.639256, -0.641297], abs=5e-7)
+    assert [point.period for point in found] == pytest.approx([2407.42, 4827.59, 9660.59], abs=5e-3)
     orbit = [point for point in branch.points if point.stable][-1]
-    assert orbit.period > 9000
     np.testing.assert_allclose(
         dd.simulate(orbit.model, orbit.period, orbit.state, rtol=1e-11, atol=1e-13).y[:, -1], orbit.state, atol=1e-4
     )
