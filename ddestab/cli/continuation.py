@@ -73,7 +73,7 @@ def continue_(
         system = prepare(model, changes, outputs)
         start = system  # type: ignore[assignment]
     drawn = variable or system.states[0]
-    system._equations.expression(drawn)
+    system._equations.of_present_state(drawn)
     limits = (bounds[0], bounds[1])
     with reporter(True, "Continuing") as report:
         follow = ddestab.continue_orbit if getattr(start, "follows", "") == "orbit" else ddestab.continue_equilibrium
@@ -94,11 +94,9 @@ def _describe(number: int, branch: "Branch") -> None:
     print(f"Branch {number}: {' '.join(filter(None, [symmetry, branch.follows]))}, {len(branch)} points")
     if len(branch.free) == 2:
         middle = branch.points[len(branch) // 2]
-        names, values = (
-            (*branch.free, *middle.model.states[:4]),
-            (*(middle.parameters[name] for name in branch.free), *middle.state),
-        )
-        print("Half-way along:", ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values, strict=False)))
+        shown = {name: middle.parameters[name] for name in branch.free}
+        shown.update(zip(middle.model.states[:4], middle.state, strict=False))
+        print("Half-way along:", ", ".join(f"{name} = {value:.6g}" for name, value in shown.items()))
     rows = [
         (
             p.kind,

@@ -93,7 +93,7 @@ def simulate(
             (name, *(f"{v: .8g}" for v in (last, row.min(), row.max())))
             for name, last, row in zip(found.names, found(end), late, strict=True)
         ]
-        print_table(("state", "at the end", "lowest in the second half", "highest"), rows)
+        print_table(("state", "at the end", "lowest output in the second half", "highest"), rows)
 
     deliver(found, outputs, as_json, describe)
 

@@ -53,15 +53,9 @@ def roots(
             raise ModelError("--along goes with --count only, not with --right-of, --digits or --method")
         name, low, high = parameter_range(along, "--along")
         locus = ddestab.root_locus(prepare(model, changes, outputs), name, (low, high), 10 if count is None else count)
-        deliver(
-            locus,
-            outputs,
-            as_json,
-            lambda: print(
-                f"The rightmost roots at {len(locus.values)} values of {locus.parameter}."
-                + " Add -o locus.png to draw them." * (not outputs)
-            ),
-        )
+        hint = "" if outputs else " Add -o locus.png to draw them."
+        summary = f"The rightmost roots at {len(locus.values)} values of {locus.parameter}.{hint}"
+        deliver(locus, outputs, as_json, lambda: print(summary))
         return
     system = prepare_system(model, changes, outputs)
     found = ddestab.roots(system, right_of, count, digits, method)
@@ -100,7 +94,7 @@ def delays(
 ) -> None:
     """List the critical delays and the stable intervals."""
     system = prepare_system(model, changes, outputs)
-    is_index = delay and re.fullmatch("[0-9]{1,9}(,[0-9]{1,9})*", delay)
+    is_index = not isinstance(system, ddestab.Model) and re.fullmatch("[0-9]{1,9}(,[0-9]{1,9})*", delay or "")
     found = ddestab.critical_delays(system, list(map(int, delay.split(","))) if delay and is_index else delay, up_to)
 
     def describe() -> None:

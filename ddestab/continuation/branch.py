@@ -67,10 +67,7 @@ class Branch(Result):
 
     def extremes(self, name: str) -> Array:
         """The lowest values of a state, an aux output or an expression, and its highest, in two rows."""
-        equations = self._model._equations
-        formula = Formulas([equations.expression(name)])
-        if formula.expressions[0].free_symbols & set(equations.variables[equations.size :]):
-            raise ModelError(f"{name} uses a delayed value; choose a function of the present state")
+        formula = Formulas([self._model._equations.of_present_state(name)])
         ranges = []
         for p in self.points:
             phases = [0] if p.mesh is None else (p.mesh[:-1, None] + np.diff(p.mesh)[:, None] * _PHASES).ravel()

@@ -17,8 +17,7 @@ class Collocation:
 
     def __init__(self, equations: Equations, mesh: Mesh, profile: Array, period: float, parameters: Array) -> None:
         self.equations, self.mesh, self.period = equations, mesh, period
-        none = np.empty((1, 0))
-        self.delays = equations.delays(none, none, parameters[None])[0]
+        self.delays = equations.delays.at_parameters(parameters)
         # Each of these has a first axis for the delays.
         self.nodes, self.weights, self.slope_weights = map(
             np.array, zip(*(mesh.stencil(mesh.collocation - delay / period) for delay in self.delays), strict=True)

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ddestab.arrays import Array
-from ddestab.errors import ModelError, unknown_name
+from ddestab.errors import ModelError, UnsupportedError, unknown_name
 from ddestab.model.definition import Definition, ResetText
 from ddestab.model.formulas import Formulas
 from ddestab.model.functions import Expr, NonSmooth, absolute
@@ -119,9 +119,8 @@ class Equations(Dynamics):
             if self.structural & {target - len(rates) for target in reset.targets}:
                 raise text.condition.error("a reset cannot change a parameter that a sum's range or a shift uses")
         for name, source in definition.auxiliaries.items():
-            if (index := self._positions["state"].get(definition.key(name))) is not None and self.expression(
-                name
-            ) != translator.states[index]:
+            index = self._positions["state"].get(definition.key(name))
+            if index is not None and self.expression(name) != translator.states[index]:
                 raise source.error(f"{name} is a state, so an aux output needs another name")
         super().__init__(rates, list(translator.taps))
 
@@ -135,6 +134,18 @@ class Equations(Dynamics):
         if not value.free_symbols <= {TIME, *self.variables, *self.parameter_symbols}:
             raise ModelError(f"{text!r} uses a delayed value that the model does not; add it as an aux output")
         return value
+
+    def of_present_state(self, text: str) -> Expr:
+        """An `expression` that must depend on the present state and the parameters alone."""
+        value = self.expression(text)
+        if not value.free_symbols <= {*self.variables[: self.size], *self.parameter_symbols}:
+            raise UnsupportedError(f"{text} uses t or a delayed value; choose a function of the present state")
+        return value
+
+    @cached_property
+    def reset_parameters(self) -> list[int]:
+        """The indices of the parameters that a reset changes."""
+        return sorted({target - self.size for reset in self.resets for target in reset.targets if target >= self.size})
 
     def quantity(self, name: str) -> Expr:
         return self._translator.values[self.definition.key(name)]

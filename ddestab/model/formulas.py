@@ -65,6 +65,11 @@ class Formulas:
                 values[point] = np.where(np.isfinite(values[point]), values[point], limit)
         return values
 
+    def at_parameters(self, p: Array) -> Array:
+        """The values at t = 0 of formulas that use no state."""
+        none = np.empty((1, 0))
+        return self(none, none, p[None])[0]
+
     def _limit(self, x: Array, d: Array, p: Array) -> Array:
         """The common value just either side of a point, or NaN where there is none."""
         sides = []

@@ -47,8 +47,7 @@ def polynomials_at_rest(equations: Equations, values: Array) -> Polynomials | No
             *sp.Poly(rate, *states, domain="EX" if rate.atoms(sp.Function, sp.NumberSymbol) else "QQ").terms(),
             strict=True,
         )
-        none = np.empty((1, 0))
-        found.append((np.array(exponents), Formulas(coefficients)(none, none, none)[0]))
+        found.append((np.array(exponents), Formulas(coefficients).at_parameters(np.empty(0))))
     return found
 
 

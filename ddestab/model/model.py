@@ -104,8 +104,7 @@ class Model:
     @property
     def initial(self) -> Mapping[str, float]:
         """The state at t = 0."""
-        none = np.empty((1, 0))
-        values = self._equations.starts(none, none, self._values[None])[0]
+        values = self._equations.starts.at_parameters(self._values)
         return MappingProxyType(dict(zip(self.states, values.tolist(), strict=True)))
 
     def with_parameters(self, changes: Mapping[str, float] | None = None, /, **named: float) -> Model:

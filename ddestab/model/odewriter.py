@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import sympy as sp
 
 from ddestab.arrays import Array
@@ -79,8 +78,8 @@ class _Writer:
 
     def starts(self, states: Sequence[str]) -> Iterator[str]:
         """XPPAUT reads only a plain number as a start value, so a history formula is followed by an init."""
-        equations, none = self.equations, np.empty((1, 0))
-        values = equations.starts(none, none, self.values[None])[0]
+        equations = self.equations
+        values = equations.starts.at_parameters(self.values)
         for name, history, value in zip(states, equations.histories.expressions, values, strict=True):
             text = _number(history) if history.is_Rational else self.formula(history, may_split=False)
             yield f"{name}(0)={text}"
@@ -117,7 +116,7 @@ class _Writer:
         )
         options = {"total": "20", "dt": "0.01"} | {name: given[name] for name in kept if name in given}
         if len(equations.tap_states) and not equations.has_variable_delays:
-            longest = float(equations.delays(np.empty((1, 0)), np.empty((1, 0)), self.values[None]).max())
+            longest = float(equations.delays.at_parameters(self.values).max())
             options["delay"] = f"{2 * longest + 1:.3g}"
         elif len(equations.tap_states):
             options.setdefault("delay", options["total"])

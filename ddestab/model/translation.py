@@ -240,8 +240,7 @@ class Translator:
         """At the parameter values that the model was written with."""
         if constant.is_Rational:
             return float(constant)
-        none = np.empty((1, 0))
-        return float(Formulas([constant])(none, none, np.array([list(self.definition.parameters.values())]))[0, 0])
+        return float(Formulas([constant]).at_parameters(np.array(list(self.definition.parameters.values())))[0])
 
     def _expand(self, name: str, arguments: tuple[Expr, ...], source: Source, position: int) -> Expr:
         if (name, arguments) not in self._calls:

@@ -54,23 +54,24 @@ def verify(
     source: Paper = import_module(f"ddestab.papers.{paper.replace('-', '_')}").PAPER
     study = study_of(source, model, parameters)
     study.full, study.folder = full, None if out is None else make_folder(out)
-    stages = len(source.maps) + bool(source.ahead) + 2
-    for number, drawn in enumerate(source.maps):
-        drawn(study, part_of(report, number, stages), **sharing)
+    count = len(source.maps) + bool(source.ahead) + 2  # the claims and the figures come last
+    stages = (part_of(report, number, count) for number in range(count))
+    for drawn in source.maps:
+        drawn(study, next(stages), **sharing)
     if source.ahead:
         with Pool(workers, scheduler) as pool:
-            study.compute_ahead(source.ahead, pool, part_of(report, stages - 3, stages))
+            study.compute_ahead(source.ahead, pool, next(stages))
     else:
         compile_ahead()
-    claims = []
+    claims, checking = [], next(stages)
     for done, check in enumerate(source.checks):
-        part_of(report, stages - 2, stages)(done, len(source.checks))
+        checking(done, len(source.checks))
         claims.append(check.run(study, paper))
     result = Verification(paper, source.citation, dict(study.model.parameters), tuple(claims))
     if study.folder is None:
         return result
     result.save(study.folder / "claims.json")  # before the figures, so that a fault in one loses no claim
-    pictures = _pictures(source, study, study.folder, result.passed, part_of(report, stages - 1, stages))
+    pictures = _pictures(source, study, study.folder, result.passed, next(stages))
     return _with_files(replace(result, _pictures=tuple(pictures)), study.folder)
 
 

@@ -18,6 +18,7 @@ from ddestab.model.translation import TIME
 from ddestab.simulation.ahead import wait_for_compiler
 from ddestab.simulation.forcing import switching_times
 from ddestab.simulation.history import History, shared_formulas
+from ddestab.simulation.reset_log import ResetLog
 from ddestab.simulation.runaway import Runaway
 from ddestab.simulation.stepping import explicit, state
 from ddestab.simulation.stepping.driver import advance
@@ -45,7 +46,10 @@ class Forgotten(Exception):
 
 
 class Integrator:
-    """`memory` is how many times the longest delay so far is kept of the past; infinite keeps all."""
+    """`memory` is how many times the longest delay so far is kept of the past; infinite keeps all.
+
+    The resets are logged only with `watched`, which may be empty, since the log grows with the run.
+    """
 
     def __init__(
         self,
@@ -54,7 +58,7 @@ class Integrator:
         history: History,
         settings: Settings,
         times: Array | None = None,
-        watched: Sequence[tuple[Expr, int]] = (),
+        watched: Sequence[tuple[Expr, int]] | None = None,
         memory: float = math.inf,
     ) -> None:
         wait_for_compiler()
@@ -64,10 +68,11 @@ class Integrator:
         self._attempts, self._last_reset, self._hasty_resets, self._hopeless = 8, -math.inf, 0, 0
         self._spell = 0.0, 0, 0.0, 0
         self._best_pace, self._records = 0.0, list[Array]()
+        self._logs_resets, self._reset_times, self._reset_rows = watched is not None, list[float](), list[Array]()
         size, delays = dynamics.size, len(dynamics.delays.expressions)
         self._runaway = Runaway(history.time)
         self._on_the_edge = np.empty(0, dtype=int)
-        conditions = [*((reset.condition, reset.direction) for reset in dynamics.resets), *watched]
+        conditions = [*((reset.condition, reset.direction) for reset in dynamics.resets), *(watched or ())]
         self._conditions = shared_formulas(tuple(condition for condition, _ in conditions))
 
         clocks = np.zeros(1, CLOCK)
@@ -168,7 +173,7 @@ class Integrator:
             # At rest nothing else limits the step, and a pulse could be stepped over.
             clock["max_step"] = min(self.settings.max_step, (horizon - self.history.time) / 500)
             self._set_stops()
-        if self._is_new and self.dynamics.resets:
+        if self._is_new and len(self.marks.directions):
             self._apply_resets(None)
         self._is_new = False
         while True:
@@ -282,9 +287,9 @@ class Integrator:
         """Apply those that have just come due, then any that the jump itself sets off, each once."""
         resets, past, y = self.dynamics.resets, self.past, self.stages.y
         directions, count = self.marks.directions[: len(resets)], len(resets)
-        before, after = np.zeros((2, len(self.marks.directions)))
         past.spans[self.clock["pieces"]], past.pieces[self.clock["pieces"]] = (self.t, 1), y[:, None] * np.eye(1, TERMS)
-        conditions_now(past, y, before)
+        before = self._levels(side=1.0 if records is None else -1.0)
+        after = unchanged = self._levels()
         if records is None:  # XPPAUT's idiom for acting at the start
             due = np.flatnonzero((before[:count] == 0) & (directions == 0))
         else:
@@ -293,6 +298,7 @@ class Integrator:
             if self.t - self._last_reset < 1e-12 * (abs(self.t) + abs(self.clock["end"])):
                 due = np.setdiff1d(due, self._on_the_edge)
         first, done, parameters = due, set[int](), past.parameters.copy()
+        row_before = np.concatenate([y, parameters, before[count:]])
         while len(due):
             for index in due.tolist():
                 values = np.concatenate([y, past.parameters])
@@ -301,17 +307,28 @@ class Integrator:
                 )[0]
                 y[:], past.parameters[:] = values[: len(y)], values[len(y) :]
                 done.add(index)
-            conditions_now(past, y, after)
+            after = self._levels()
             rose, fell = (before < 0) & (after >= 0), (before > 0) & (after <= 0)
             crossed = (rose[:count] & (directions >= 0)) | (fell[:count] & (directions <= 0))
             due = np.array([index for index in np.flatnonzero(crossed).tolist() if index not in done], dtype=int)
         # Of simultaneous resets, rounding can leave one just short of its zero, where it would act again.
-        self._on_the_edge = first[(after == before)[first] & (len(first) > 1)]
+        self._on_the_edge = first[(after == unchanged)[first] & (len(first) > 1)]
         if (parameters != past.parameters).any():
             self._set_delays()
             self._set_stops()
+            after = self._levels()
+        self.marks.levels[0] = after
+        if done and self._logs_resets:
+            self._reset_times.append(self.t)
+            self._reset_rows += [row_before, np.concatenate([y, past.parameters, after[count:]])]
         if records is not None:
             self._after_reset()
+
+    def _levels(self, side: float = 1.0) -> Array:
+        """The conditions now, with the limits of the delayed values from the right (+1) or the left (−1)."""
+        levels = np.zeros(len(self.marks.directions))
+        conditions_now(self.past, self.stages.y, side, levels)
+        return levels
 
     def _after_reset(self) -> None:
         gap, self._last_reset = self.t - self._last_reset, self.t
@@ -327,6 +344,11 @@ class Integrator:
         rows = np.vstack([*self._records, self.marks.records[: self.clock["records"]]])
         rows[:, 0] -= len(self.dynamics.resets)
         return rows[np.argsort(rows[:, 1], kind="stable")]
+
+    def reset_log(self) -> ResetLog:
+        watched = len(self.marks.directions) - len(self.dynamics.resets)
+        sizes = self.dynamics.size, len(self.past.parameters), watched
+        return ResetLog.of(self._reset_times, self._reset_rows, sizes)
 
     def snapshot(self) -> History:
         """The present state with the past that was kept, from which another run can go on."""

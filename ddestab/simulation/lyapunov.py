@@ -95,9 +95,8 @@ def lyapunov(
     start = starting_point(require_model(model), history)
     tangents = _Tangents(model, start, count, settings._replace(atol=max(atol, 1e-12)), length, seed)
     times, growths = tangents.run(start.time + length, start.time + (transient or 0), progress)
-    if (size := np.abs(tangents.integrator.stages.y[: len(model.states)]).max()) > 1e6 * (
-        1 + np.abs(start.state).max()
-    ):
+    size = np.abs(tangents.integrator.stages.y[: len(model.states)]).max()
+    if size > 1e6 * (1 + np.abs(start.state).max()):
         message = f"the solution has grown to {size:.3g}; if it is unbounded, these are not an attractor's exponents"
         warnings.warn(message, ModelWarning, stacklevel=2)
     since = start.time + (0.15 * (times[-1] - start.time) if transient is None else transient)
@@ -144,9 +143,8 @@ class _Tangents:
         self._orthonormalise()
         longest = (end - began) / (20 * _BATCHES)
         times, growths, interval, steps_before = [began], [np.zeros(self.count)], min(1e-3, longest), 0
-        while integrator.t < end and (spent := int(integrator.clock["steps"]) - steps_before) < (
-            _DEFAULT_STEPS if math.isinf(end) else math.inf
-        ):
+        budget = _DEFAULT_STEPS if math.isinf(end) else math.inf
+        while integrator.t < end and (spent := int(integrator.clock["steps"]) - steps_before) < budget:
             steps = int(integrator.clock["steps"])
             integrator.run_to(min(integrator.t + interval, end), horizon=min(end, integrator.t + 500 * interval))
             growth = self._orthonormalise()

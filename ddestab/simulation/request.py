@@ -15,6 +15,7 @@ from ddestab.model.functions import Expr
 from ddestab.model.model import Model
 from ddestab.simulation.history import History
 from ddestab.simulation.integrator import Forgotten, Integrator, Settings
+from ddestab.simulation.reset_log import ResetLog
 
 
 class Outcome(NamedTuple):
@@ -22,6 +23,7 @@ class Outcome(NamedTuple):
 
     states: Array
     records: Array
+    resets: ResetLog
     last: History
     steps: int
     methods: tuple[str, ...]
@@ -38,7 +40,7 @@ class Request:
     def run(
         self,
         times: Array | None = None,
-        watched: Sequence[tuple[Expr, int]] = (),
+        watched: Sequence[tuple[Expr, int]] | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Outcome:
         """With `times`, only as much of the past is kept as the delays need; without, all of it."""
@@ -55,7 +57,8 @@ class Request:
                 error = stopped
             states = integrator.marks.outputs[:, : integrator.clock["outputs"]]
             steps, methods = int(integrator.clock["steps"]), tuple(integrator.methods_used)
-            return Outcome(states, integrator.records(), integrator.snapshot(), steps, methods, error)
+            records, resets = integrator.records(), integrator.reset_log()
+            return Outcome(states, records, resets, integrator.snapshot(), steps, methods, error)
         raise ModelError("a delay reaches further back than the earlier result keeps; compute that without t_eval")
 
     def states_at(self, times: Array) -> Array:

@@ -49,7 +49,8 @@ def simulate(
 
     `history` is the solution before the start: numbers, expressions in t, a mapping from some states to those, a
     callable of t, or an earlier result. An earlier result is continued from its own end, unless `t_start` sets the
-    clock anew. With `t_eval`, memory is that output plus one delay's past.
+    clock anew. Parameters that its resets changed keep their last values, unless `model` gives them other values than
+    the earlier model did. With `t_eval`, memory is that output plus one delay's past.
 
     "explicit" is Dormand and Prince's method of order eight and "implicit" the Radau IIA method of order five;
     "auto" changes between them as stiffness comes and goes. A run that cannot go on raises a ConvergenceError
@@ -59,12 +60,14 @@ def simulate(
     >>> result([1, 2]).round(12) + 0
     array([[ 0. , -0.5]])
     """
-    start = starting_point(require_model(model), history, t_start)
+    require_model(model)
+    running = history._carried_into(model) if isinstance(history, Trajectory) else model
+    start = starting_point(running, history, t_start)
     end = finite_number(t_end, "t_end")
     if not end > start.time:
         hint = "; an earlier result goes on from its end, unless t_start=0" if isinstance(history, Trajectory) else ""
         raise ModelError(f"t_end is {end:g}, which is not after the start at t = {start.time:g}{hint}")
-    request = Request(model, start, end, checked_settings(rtol, atol, method, max_step))
+    request = Request(running, start, end, checked_settings(rtol, atol, method, max_step))
     times = None if t_eval is None else _checked_times(t_eval, start.time, end)
     if method == "ddeint":
         return _by_ddeint(request, times)
@@ -96,7 +99,7 @@ def starting_point(model: Model, history: Any, t_start: float | None = None) -> 
         raise ModelError(f"the earlier result has {len(history.names)} states, but this model has {len(model.states)}")
     equations, reach = model._equations, math.inf
     if not equations.has_variable_delays:
-        reach = float(equations.delays(np.empty((1, 0)), np.empty((1, 0)), model._values[None]).max())
+        reach = float(equations.delays.at_parameters(model._values).max())
     start = history._as_history(reach)
     return start if t_start is None else start.moved_to(finite_number(t_start, "t_start"))
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ddestab.model.functions import Expr
 from ddestab.model.model import Model
 from ddestab.simulation import spikes
 from ddestab.simulation.history import History, shared_formulas
-from ddestab.simulation.request import Request
+from ddestab.simulation.request import Outcome, Request
+from ddestab.simulation.reset_log import ResetLog
 from ddestab.storage import Result, Table
 
 if TYPE_CHECKING:
@@ -90,9 +91,7 @@ class Trajectory(Events):
         expression = equations.expression(name)
         if expression in equations.variables[: equations.size]:
             return self.y[equations.variables.index(expression)]
-        if any(target >= equations.size for reset in equations.resets for target in reset.targets):
-            raise UnsupportedError("resets change this model's parameters, so only its states can be read afterwards")
-        values = np.broadcast_to(self._model._values, (len(self), len(self._model._values)))
+        values = self._parameters_at(self.t)
         taps = np.zeros((len(self), len(equations.tap_states)))
         uses_taps = expression.free_symbols & set(equations.variables[equations.size :])
         for _ in range(len(equations.delays.expressions) if equations.has_variable_delays else 1) if uses_taps else ():
@@ -103,18 +102,19 @@ class Trajectory(Events):
     def crossings(self, variable: str, level: float = 0.0, direction: int = 1, after: float | None = None) -> Events:
         """Where a variable or expression passes `level`: upward (+1), downward (−1) or either way (0).
 
-        The states at these events are a Poincaré section. Events before the time `after` are left out.
+        The states at these events are a Poincaré section. A reset that jumps past the level counts, with the state
+        after it. Events before the time `after` are left out.
         """
         if direction not in (-1, 0, 1):
             raise ModelError(f"direction must be 1, -1 or 0, not {direction!r}")
         return self._events([(self._offset(variable, level), direction)], after)[0]
 
     def maxima(self, variable: str, after: float | None = None) -> Events:
-        """The local maxima of a state, an aux output or an expression."""
-        return self._events([(self._rate(variable), -1)], after)[0]
+        """The local maxima of a state, an aux output or an expression, those at a reset included."""
+        return self._peaks(self._model._equations.of_present_state(variable), after)
 
     def minima(self, variable: str, after: float | None = None) -> Events:
-        return self._events([(self._rate(variable), 1)], after)[0]
+        return self._peaks(-self._model._equations.of_present_state(variable), after)
 
     def intervals(self, variable: str, level: float | None = None, after: float | None = None) -> Array:
         """The inter-spike intervals: times between upward crossings of `level`, by default half-way up the range."""
@@ -127,9 +127,9 @@ class Trajectory(Events):
 
     def period(self, variable: str | None = None, after: float | None = None) -> float:
         """The time after which the whole state repeats at the end of the run; NaN if it does not."""
-        name = variable or self.names[int(np.ptp(self._samples(after), axis=1).argmax())]
-        events = self._spikes([name], None, after)[0]
-        return spikes.period(events.t, events.y, np.ptp(self._samples(after), axis=1), self._request.settings.rtol)
+        ranges = np.ptp(self(self._sample_times(after)), axis=1)
+        events = self._spikes([variable or self.names[int(ranges.argmax())]], None, after)[0]
+        return spikes.period(events.t, events.y, ranges, self._request.settings.rtol)
 
     def phase_difference(self, first: str, second: str, after: float | None = None) -> float:
         """How far `second` lags behind `first`, in cycles from 0 to 1, at the end of the run; NaN if not locked."""
@@ -161,10 +161,7 @@ class Trajectory(Events):
         return times[: len(variables)], times[len(variables) :]
 
     def _table(self) -> Table:
-        """With the aux outputs, unless resets have changed the parameters on the way."""
-        outputs = {}
-        with contextlib.suppress(UnsupportedError):
-            outputs = {name: self[name] for name in self._model._equations.definition.auxiliaries}
+        outputs = {name: self[name] for name in self._model._equations.definition.auxiliaries}
         return ("t", *self.names, *outputs), map(np.ndarray.tolist, np.vstack([self.t, self.y, *outputs.values()]).T)
 
     def _offset(self, variable: str, level: float) -> Expr:
@@ -172,40 +169,44 @@ class Trajectory(Events):
 
         return self._model._equations.expression(variable) - sp.Rational(repr(finite_number(level, "level")))
 
-    def _present(self, variable: str) -> Expr:
-        """A state, an aux output or an expression, which must be a function of the present state."""
+    @cached_property
+    def _resets(self) -> ResetLog:
+        return self._watch([]).resets
+
+    def _parameters_at(self, times: Array, side: Literal["left", "right"] = "right") -> Array:
+        """A row for each time. `side` picks the limit at the moment of a reset."""
+        first = self._request.model._values
+        if self._model._equations.reset_parameters:
+            return self._resets.parameters_at(times, first, side)
+        return np.broadcast_to(first, (len(times), len(first)))
+
+    def _rate(self, expression: Expr) -> Expr:
         equations = self._model._equations
-        expression = equations.expression(variable)
-        if not expression.free_symbols <= {*equations.variables[: equations.size], *equations.parameter_symbols}:
-            raise UnsupportedError(f"{variable} uses t or a delayed value; only crossings takes such a formula")
-        return expression
-
-    def _values(self, variable: str, states: Array) -> Array:
-        parameters = np.broadcast_to(self._model._values, (states.shape[1], len(self._model._values)))
-        return shared_formulas((self._present(variable),))(states.T, np.empty((states.shape[1], 0)), parameters)[:, 0]
-
-    def _rate(self, variable: str) -> Expr:
-        equations, expression = self._model._equations, self._present(variable)
         pairs = zip(equations.variables, equations.rhs.expressions, strict=False)
         return sum((expression.diff(state) * rate for state, rate in pairs if expression.has(state)), 0 * expression)
 
     def _since(self, after: float | None) -> float:
         return self._request.history.time if after is None else finite_number(after, "after")
 
-    def _samples(self, after: float | None) -> Array:
-        """States to judge ranges by. By default they come from the second half of the run."""
+    def _sample_times(self, after: float | None) -> Array:
+        """Times to judge ranges by. By default they come from the second half of the run."""
         start = (self._request.history.time + self._last.time) / 2 if after is None else self._since(after)
         if not start < self._last.time:
             raise ModelError(f"after is {start:g}, but the solution ends at {self._last.time:g}")
-        return self(start + (self._last.time - start) * (np.arange(4000) * 0.6180339887498949 % 1))
+        return start + (self._last.time - start) * (np.arange(4000) * 0.6180339887498949 % 1)
 
     def _range(self, variable: str, after: float | None) -> tuple[float, float]:
-        turns = self._events(
-            [(self._rate(variable), 0), *((r.condition, r.direction) for r in self._model._equations.resets)], after
-        )
-        ends, between = self(np.array([self._since(after), self._last.time])), self._samples(self._since(after))
-        values = self._values(variable, np.hstack([ends, between, *(events.y for events in turns)]))
-        return float(values.min()), float(values.max())
+        expression, since = self._model._equations.of_present_state(variable), self._since(after)
+        outcome = self._watch([(self._rate(expression), 0)])
+        turns, resets = _found(outcome, 0, since), outcome.resets.since(since)
+        times = np.append(self._sample_times(since), self._last.time)
+        parts = [
+            (self(times).T, self._parameters_at(times)),
+            (turns[:, 1:], self._parameters_at(turns[:, 0], "left")),
+            *zip(resets.states, resets.parameters, strict=True),
+        ]
+        heights = np.concatenate([_heights(expression, *part) for part in parts])
+        return float(heights.min()), float(heights.max())
 
     def _spikes(
         self, variables: Sequence[str], level: float | None, after: float | None, directions: Sequence[int] = (1,)
@@ -216,19 +217,47 @@ class Trajectory(Events):
 
     def _half_heights(self, variables: Sequence[str], after: float | None) -> list[float]:
         """Half-way up each range, or out of reach where a variable is flat to within the tolerance."""
-        states = self._samples(after)
-        samples = np.array([self._values(name, states) for name in variables])
+        times, equations = self._sample_times(after), self._model._equations
+        states, parameters = self(times).T, self._parameters_at(times)
+        samples = np.array([_heights(equations.of_present_state(name), states, parameters) for name in variables])
         settings, middles = self._request.settings, (samples.min(axis=1) + samples.max(axis=1)) / 2
         is_flat = np.ptp(samples, axis=1) < 300 * (settings.atol + settings.rtol * np.abs(middles))
         return np.where(is_flat, 1e300, middles).tolist()
 
-    def _events(self, watched: list[tuple[Expr, int]], after: float | None) -> list[Events]:
+    def _watch(self, watched: list[tuple[Expr, int]]) -> Outcome:
         if self.method == "ddeint":
             raise UnsupportedError('events need dense output, which method="ddeint" does not have')
-        records = self._request.run(np.empty(0), watched).records
-        records = records[records[:, 1] >= self._since(after)]
-        parts = (records[records[:, 0] == number] for number in range(len(watched)))
-        return [Events(self.names, rows[:, 1].copy(), rows[:, 2:].T.copy(), self._model) for rows in parts]
+        return self._request.run(np.empty(0), watched)
+
+    def _events(self, watched: list[tuple[Expr, int]], after: float | None) -> list[Events]:
+        since, outcome = self._since(after), self._watch(watched)
+        resets = outcome.resets.since(since)
+        return [
+            self._merged(_found(outcome, number, since), resets.crossings(number, direction))
+            for number, (_, direction) in enumerate(watched)
+        ]
+
+    def _peaks(self, expression: Expr, after: float | None) -> Events:
+        since, outcome = self._since(after), self._watch([(self._rate(expression), -1)])
+        resets = outcome.resets.since(since)
+        heights = np.array([_heights(expression, *side) for side in zip(resets.states, resets.parameters, strict=True)])
+        return self._merged(_found(outcome, 0, since), resets.peaks(heights, resets.levels[:, :, 0]))
+
+    def _merged(self, within_steps: Array, at_resets: Array) -> Events:
+        """From (time, state…) rows. An event that is of both kinds counts once."""
+        rows = np.vstack([within_steps, at_resets[~np.isin(at_resets[:, 0], within_steps[:, 0])]])
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        return Events(self.names, rows[:, 0].copy(), rows[:, 1:].T.copy(), self._model)
+
+    def _carried_into(self, model: Model) -> Model:
+        """`model` with the parameters as this run's resets left them, but for those that it sets differently."""
+        own, names = self._model.parameters, model._equations.parameters
+        changing = [names[index] for index in model._equations.reset_parameters]
+        carried = [name for name in changing if own.get(name) == model.parameters[name]]
+        if not carried:
+            return model
+        last = dict(zip(own, self._parameters_at(np.array([self._last.time]))[0].tolist(), strict=True))
+        return model.with_parameters({name: last[name] for name in carried})
 
     def _as_history(self, reach: float) -> History:
         """The end of this solution, with its past at least `reach` back."""
@@ -243,3 +272,13 @@ class Trajectory(Events):
         if self.method != "ddeint" and 1 < len(times) < 4000 and len(times) == 4 * self.steps + 1:
             states = self(times := np.union1d(times, np.linspace(times[0], times[-1], 4000)))
         draw_series(ax, times, dict(zip(self.names[:_MOST_DRAWN], states, strict=False)))
+
+
+def _found(outcome: Outcome, watched: int, since: float) -> Array:
+    """(time, state…) rows of the zeros of one watched condition."""
+    records = outcome.records
+    return records[(records[:, 0] == watched) & (records[:, 1] >= since), 1:]
+
+
+def _heights(expression: Expr, states: Array, parameters: Array) -> Array:
+    return shared_formulas((expression,))(states, np.empty((len(states), 0)), parameters)[:, 0]

@@ -51,10 +51,10 @@ def variable_delays(model: Model) -> dict[str, int | None]:
 
     Those are numbers, and formulas such as 2·pi/Omega. They go by the name of the quantity that they are, if any.
     """
-    equations, none, found = model._equations, np.empty((1, 0)), dict[str, int | None]()
+    equations, found = model._equations, dict[str, int | None]()
     for name in delay_parameters(model):
         values = model._values * (np.array(equations.parameters) != name)
-        if equations.has_variable_delays or np.isfinite(equations.delays(none, none, values[None])).all():
+        if equations.has_variable_delays or np.isfinite(equations.delays.at_parameters(values)).all():
             found[name] = None
     covered = {equations.parameter_symbols[equations.parameter_index(name)] for name in found}
     for index, delay in enumerate(equations.delays.expressions):
@@ -95,8 +95,8 @@ def ray_of_model(model: Model, name: str) -> Ray | None:
     rates = [delay.diff(symbol) for delay in equations.delays.expressions]
     if symbol in equations.rhs_symbols or any(rate.has(symbol) for rate in rates):
         return None
-    none, values = np.empty((1, 0)), model.with_parameters({name: 0.0})._values[None]
-    ray = Ray(equations.delays(none, none, values)[0], Formulas(rates)(none, none, values)[0])
+    values = model.with_parameters({name: 0.0})._values
+    ray = Ray(equations.delays.at_parameters(values), Formulas(rates).at_parameters(values))
     return ray if (np.array(ray) >= 0).all() and np.isfinite(ray).all() and ray.rates.any() else None
 
 

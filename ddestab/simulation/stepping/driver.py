@@ -7,7 +7,7 @@ import numpy as np
 from ddestab.arrays import EPS
 from ddestab.kernels import inner_kernel, lean_kernel
 from ddestab.simulation.stepping import state
-from ddestab.simulation.stepping.events import SAMPLES, conditions_now, find_events
+from ddestab.simulation.stepping.events import SAMPLES, find_events
 from ddestab.simulation.stepping.explicit import ORDER as EXPLICIT_ORDER
 from ddestab.simulation.stepping.explicit import STABILITY_LIMIT, explicit_step
 from ddestab.simulation.stepping.implicit import ORDER as IMPLICIT_ORDER
@@ -76,8 +76,6 @@ def _restart(past: Past, stages: Stages, marks: Marks) -> int:
     for index in range(len(stages.y)):
         stages.slopes[0, index] = 0
     begin_piece(past, 1.0, stages.y, stages.slopes[0])
-    if len(marks.directions):
-        conditions_now(past, stages.y, marks.levels[0])
     rate(past, clock.t, stages.y, 1.0, stages.slopes[0])
     for index in range(len(stages.y)):
         speed = worst(speed, stages.slopes[0, index] / (abs(stages.y[index]) + clock.atol / clock.rtol + 1e-100))

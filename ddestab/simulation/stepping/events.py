@@ -11,8 +11,8 @@ SAMPLES = 6  # `levels` has a row for each, one for the step's start and one to 
 
 
 @lean_kernel
-def conditions_now(past: Past, y: Array, out: Array) -> None:
-    gather(past, past.clock[0].t, y, 1.0)
+def conditions_now(past: Past, y: Array, side: float, out: Array) -> None:
+    gather(past, past.clock[0].t, y, side)
     call_native(past.clock[0].conditions, past.clock[0].t, y, past.taps, past.parameters, out)
 
 
@@ -25,7 +25,10 @@ def _conditions(past: Past, stages: Stages, h: float, theta: float, out: Array) 
 
 @inner_kernel
 def find_events(past: Past, stages: Stages, marks: Marks, h: float) -> float:
-    """Record the events of an accepted step. Returns the share of it before the first reset, or two."""
+    """Record the events of an accepted step. Returns the share of it before the first reset, or two.
+
+    The first levels are those at the end of the step before, so that a jump between the steps is found too.
+    """
     levels, cut = marks.levels, 2.0
     for row in range(1, SAMPLES + 1):
         _conditions(past, stages, h, row / SAMPLES, levels[row])
