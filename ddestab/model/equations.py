@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -90,9 +90,16 @@ class Dynamics:
 
     @cached_property
     def time_switches(self) -> Formulas:
-        """The same for kinks and jumps that come at set times."""
-        switches = dict.fromkeys(part.switch() for part in self.non_smooth_parts)
-        return Formulas([s for s in switches if s.has(TIME) and not s.free_symbols & set(self.variables)])
+        """The same for kinks and jumps that come at set times, and for the turns of a reset's clock.
+
+        Error control does not see a condition such as sin(t), so only a stop keeps a step from passing over it.
+        """
+        variables = set(self.variables)
+        switches = [part.switch() for part in self.non_smooth_parts]
+        for clock in (part for reset in self.resets for part in _parts_in_time(reset.condition, variables)):
+            breaks = sorted(clock.atoms(NonSmooth), key=str)
+            switches += [_derivative(clock, TIME), *(part.switch() for part in breaks), *[clock] * bool(breaks)]
+        return Formulas([s for s in dict.fromkeys(switches) if s.has(TIME) and not s.free_symbols & variables])
 
 
 class Equations(Dynamics):
@@ -259,6 +266,15 @@ def _derivative(value: Expr, symbol: Expr) -> Expr:
     if value.is_Pow or type(value).__name__ == "choose":
         return value.diff(symbol)
     return sp.Add(*(value.fdiff(index + 1) * slope for index, slope in moving))
+
+
+def _parts_in_time(value: Expr, variables: set[Expr]) -> Iterator[Expr]:
+    """The largest parts that use t and none of the variables."""
+    if value.free_symbols & variables:
+        for argument in value.args:
+            yield from _parts_in_time(argument, variables)
+    elif value.has(TIME):
+        yield value
 
 
 def _without_cancellation(value: Expr) -> Expr:

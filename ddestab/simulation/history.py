@@ -33,7 +33,8 @@ class History:
     """The state at `time`. Before it come polynomial pieces back to `origin`, and before that a function.
 
     The function is `constant` unless there are `expressions` in `parameters`, or a callable; its clock lags by
-    `shift`. Pieces that were no longer needed may have been dropped from the front.
+    `shift`. Pieces that were no longer needed may have been dropped from the front. With `goes_on`, `time` is the
+    end of an earlier run and not a new start.
     """
 
     time: float
@@ -47,6 +48,7 @@ class History:
     spans: Array = field(default_factory=lambda: np.empty((0, 2)))
     pieces: Array = field(default_factory=lambda: np.empty((0, 0, TERMS)))
     jumps: Array = field(default_factory=lambda: np.empty((0, 2)))
+    goes_on: bool = False
 
     @property
     def known_from(self) -> float:
@@ -56,7 +58,7 @@ class History:
         offset = np.array([time - self.time, 0])
         moved = {"spans": self.spans + offset, "jumps": self.jumps + offset}
         origin = self.origin + offset[0] if len(self.spans) else time
-        return replace(self, time=time, origin=origin, shift=self.shift + offset[0], **moved)
+        return replace(self, time=time, origin=origin, shift=self.shift + offset[0], goes_on=False, **moved)
 
     def __call__(self, times: Array) -> Array:
         """The states (rows) at `times`, none of them before `known_from`."""

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ddestab.arrays import Array
 from ddestab.errors import LimitError, ModelError, SimulationError
 from ddestab.model.equations import Dynamics
 from ddestab.model.functions import Expr
-from ddestab.model.translation import TIME
+from ddestab.model.translation import TIME, symbols
 from ddestab.simulation.ahead import wait_for_compiler
 from ddestab.simulation.forcing import switching_times
 from ddestab.simulation.history import History, shared_formulas
@@ -174,7 +175,10 @@ class Integrator:
             clock["max_step"] = min(self.settings.max_step, (horizon - self.history.time) / 500)
             self._set_stops()
         if self._is_new and len(self.marks.directions):
-            self._apply_resets(None)
+            if self.history.goes_on:
+                self.marks.levels[0] = self._levels(side=-1.0)
+            else:
+                self._apply_resets(None)
         self._is_new = False
         while True:
             started, before = time.perf_counter(), (self.t, int(clock["steps"]))
@@ -287,7 +291,6 @@ class Integrator:
         """Apply those that have just come due, then any that the jump itself sets off, each once."""
         resets, past, y = self.dynamics.resets, self.past, self.stages.y
         directions, count = self.marks.directions[: len(resets)], len(resets)
-        past.spans[self.clock["pieces"]], past.pieces[self.clock["pieces"]] = (self.t, 1), y[:, None] * np.eye(1, TERMS)
         before = self._levels(side=1.0 if records is None else -1.0)
         after = unchanged = self._levels()
         if records is None:  # XPPAUT's idiom for acting at the start
@@ -313,9 +316,10 @@ class Integrator:
             due = np.array([index for index in np.flatnonzero(crossed).tolist() if index not in done], dtype=int)
         # Of simultaneous resets, rounding can leave one just short of its zero, where it would act again.
         self._on_the_edge = first[(after == unchanged)[first] & (len(first) > 1)]
-        if (parameters != past.parameters).any():
+        if changed := set(compress(symbols("p", len(parameters)), parameters != past.parameters)):
             self._set_delays()
-            self._set_stops()
+            if any(switch.free_symbols & changed for switch in self.dynamics.time_switches.expressions):
+                self._set_stops()
             after = self._levels()
         self.marks.levels[0] = after
         if done and self._logs_resets:
@@ -326,8 +330,9 @@ class Integrator:
 
     def _levels(self, side: float = 1.0) -> Array:
         """The conditions now, with the limits of the delayed values from the right (+1) or the left (−1)."""
-        levels = np.zeros(len(self.marks.directions))
-        conditions_now(self.past, self.stages.y, side, levels)
+        past, y, levels = self.past, self.stages.y, np.zeros(len(self.marks.directions))
+        past.spans[self.clock["pieces"]], past.pieces[self.clock["pieces"]] = (self.t, 1), y[:, None] * np.eye(1, TERMS)
+        conditions_now(past, y, side, levels)
         return levels
 
     def _after_reset(self) -> None:
@@ -355,7 +360,8 @@ class Integrator:
         piece, jump = self._first_needed()
         kept, jumps = slice(piece, self.clock["pieces"]), self.marks.jumps[jump : self.clock["jumps"]].copy()
         spans, pieces = self.past.spans[kept].copy(), self.past.pieces[kept].copy()
-        return replace(self.history, time=self.t, state=self.stages.y.copy(), spans=spans, pieces=pieces, jumps=jumps)
+        now = self.stages.y.copy()
+        return replace(self.history, time=self.t, state=now, spans=spans, pieces=pieces, jumps=jumps, goes_on=True)
 
 
 def _with_room(rows: Array, spare: int) -> Array:

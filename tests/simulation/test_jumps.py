@@ -120,3 +120,40 @@ def test_delayed_pulse_coupling(tau, kick, second):
     model = dd.Model(equations, {"tau": tau, "kick": kick}, {"y": second}, resets=resets)
     found = dd.simulate(model, 12.345, t_eval=[12.345], **FINE).y[:4, 0]
     np.testing.assert_allclose(found, pulse_coupled_pair([0.0, second], kick, tau, 12.345), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("condition", "direction", "firings"),
+    [
+        ("sin(pi*t)", 1, 3000),
+        ("sin(pi*t) - 0.99999", 0, 6002),
+        ("mod(t, 2) - 1.999", 1, 3000),
+        ("mod(t, 2) - 0.001", 1, 3001),
+        ("x - 0.5 - sin(pi*t)", -1, 3001),
+    ],
+)
+def test_a_clock_is_not_stepped_over(condition, direction, firings):
+    model = dd.Model({"x": "1 - x", "n": "0"}, initial={"x": 1}, resets=[(condition, direction, {"n": "n + 1"})])
+    assert dd.simulate(model, 6001, t_eval=[6001])["n"] == firings
+
+
+def test_a_reset_sets_the_period_of_its_own_clock():
+    resets = [("sin(w*t)", -1, {"n": "n + 1"}), ("t - 10.25", 1, {"w": "200*pi"})]
+    model = dd.Model({"n": "0"}, {"w": 2 * np.pi}, resets=resets)
+    assert dd.simulate(model, 30.002)(30.002)[0] == 10 + 1975
+
+
+@pytest.mark.parametrize(
+    "resets",
+    [
+        [("t - 1", 0, {"n": "n + 1"})],
+        [("t", 0, {"n": "n + 1"})],
+        [("t - 1", 1, {"x": 1}), ("delay(x, 1) - 0.5", 1, {"n": "n + 1"})],
+    ],
+)
+@pytest.mark.parametrize("t_eval", [None, []])
+def test_a_reset_acts_once_where_a_run_is_split(resets, t_eval):
+    model, result = dd.Model({"x": "0", "n": "0"}, resets=resets), None
+    for end in (1, 2, 3, 4):
+        result = dd.simulate(model, end, history=result, t_eval=t_eval)
+    assert result(4)[1] == 1
