@@ -154,6 +154,13 @@ class Equations(Dynamics):
         """The indices of the parameters that a reset changes."""
         return sorted({target - self.size for reset in self.resets for target in reset.targets if target >= self.size})
 
+    @cached_property
+    def has_clocked_resets(self) -> bool:
+        """Whether the passing of time alone can set off resets without end."""
+        moving = {*self.variables, *(self.parameter_symbols[index] for index in self.reset_parameters)}
+        timed = (reset.condition for reset in self.resets if reset.condition.has(TIME))
+        return any(condition.free_symbols & moving or not condition.is_polynomial(TIME) for condition in timed)
+
     def quantity(self, name: str) -> Expr:
         return self._translator.values[self.definition.key(name)]
 

@@ -5,16 +5,19 @@ Arguments `x` and `p` have one row for each point.
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ddestab.arrays import EPS, Array
-from ddestab.errors import ConvergenceError, ModelError, UnsupportedError
+from ddestab.errors import ConvergenceError, ModelError, ModelWarning, UnsupportedError
 from ddestab.model.equations import Equations
 from ddestab.model.printing import plain_text
 from ddestab.model.translation import TIME
+
+RESETS_LEFT_OUT = "equilibria and their stability are those of the equations alone, without the model's resets"
 
 _RIVAL_STARTS = 24
 _MOST_STATES_WITH_RIVALS = 60
@@ -34,6 +37,10 @@ def require_constant_delays(equations: Equations, p: Array) -> None:
             raise UnsupportedError(
                 "the equations depend on time t, so there is no equilibrium to analyse; set the forcing to zero"
             )
+    if equations.has_clocked_resets:
+        raise UnsupportedError("a reset recurs with time t, so there is no equilibrium to analyse; remove that reset")
+    if equations.resets:
+        warnings.warn(RESETS_LEFT_OUT, ModelWarning, stacklevel=1)
 
 
 def delay_values(equations: Equations, p: Array) -> Array:

@@ -37,7 +37,8 @@ def headline(found: Findings) -> str:
         f"The equilibrium is {spectrum.verdict}: {spectrum.unstable} unstable root(s), and the spectral abscissa is "
         f"{spectrum.abscissa:.6g}."
     )
-    return " ".join([words, *map(_stable_delays, found.delays)])
+    caveats = ["That is for the equations alone, without the resets."] if found.model._equations.resets else []
+    return " ".join([words, *map(_stable_delays, found.delays), *caveats])
 
 
 def _stable_delays(scan: CriticalDelays) -> str:

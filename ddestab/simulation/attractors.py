@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +22,7 @@ from ddestab.errors import (
 )
 from ddestab.linear.roots import roots
 from ddestab.model.model import Model, require_model
+from ddestab.model.steady import RESETS_LEFT_OUT
 from ddestab.model.translation import TIME
 from ddestab.simulation.lyapunov import lyapunov
 from ddestab.simulation.simulate import simulate
@@ -114,8 +116,9 @@ def attractors(
     """
     from scipy.stats import qmc
 
-    if TIME in require_model(model)._equations.rhs_symbols:
-        raise UnsupportedError("the search for attractors needs equations that do not depend on t")
+    equations = require_model(model)._equations
+    if TIME in equations.rhs_symbols or equations.has_clocked_resets:
+        raise UnsupportedError("the search for attractors needs equations and resets that do not depend on t")
     low, high = model._box(box, 2.0)
     if isinstance(starts, list | tuple | np.ndarray):
         points = np.array([model._state_vector(start, "each of starts") for start in starts])
@@ -197,7 +200,9 @@ def _equilibrium(model: Model, late: Array) -> Array | None:
     if np.ptp(late, axis=1).max() > 1e-4 * scale:
         return None
     try:
-        linear = model.linearize(late[:, -1])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", RESETS_LEFT_OUT)  # the run came here with them
+            linear = model.linearize(late[:, -1])
     except DDEStabError:
         return late[:, -1] if np.ptp(late, axis=1).max() < 1e-9 * scale else None
     assert linear.equilibrium is not None

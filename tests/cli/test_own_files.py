@@ -71,6 +71,12 @@ def test_a_simulation_that_contradicts_the_roots_fails_the_report(run, monkeypat
     assert "disagrees" in Page("report.html").text
 
 
+def test_the_verdict_says_that_it_leaves_out_resets(run):
+    Path("m.ode").write_text("x'=2-x\nglobal 1 x-1 {x=0}\n")
+    assert run("report m.ode").code == 0
+    assert "without the resets" in Page("report.html").text
+
+
 def test_what_does_not_apply_is_explained(run):
     Path("m.ode").write_text("x'=-delay(x,1+x^2)\nx(0)=0.1\n")
     assert run("report m.ode").code == 0

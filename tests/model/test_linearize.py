@@ -78,3 +78,20 @@ def test_refusals_name_their_cause(rate, error, message, analysis):
 def test_harmless_kinks_and_absent_forcing_are_accepted():
     model = dd.Model({"x": "-x - x*abs(x) + max(x - 1, 0) + f*sin(t)"}, {"f": 0})
     assert model.linearize().matrices[0] == -1
+
+
+@pytest.mark.parametrize("clock", ["sin(t)", "mod(t, 6) - 3", "t - due"])
+def test_kicks_that_recur_are_refused(clock):
+    # The kicks make the rest state unstable, which the equation alone does not show.
+    resets = [(clock, 1, {"x": "1e6*x", "due": "due + 6"})]
+    model = dd.Model({"x": "-delay(x, tau)"}, {"tau": 0.1, "due": 6}, resets=resets)
+    for analysis in (dd.roots, dd.critical_delays, dd.equilibria, dd.attractors):
+        with pytest.raises(dd.UnsupportedError, match="reset"):
+            analysis(model)
+
+
+@pytest.mark.parametrize("condition", ["x - 1", "t - 5"])
+def test_other_resets_are_left_out_with_a_warning(condition):
+    model = dd.Model({"x": "-2*x"}, resets=[(condition, 1, {"x": 0.5})])
+    with pytest.warns(UserWarning, match="without the model's resets"):
+        assert dd.roots(model).abscissa == -2
