@@ -3,32 +3,21 @@
 from __future__ import annotations
 
 import pickle
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from ddestab.arrays import Array
 from ddestab.errors import ModelError, UnsupportedError, unknown_name
 from ddestab.model.definition import Definition, ResetText
+from ddestab.model.derivatives import Derivatives, differentiate
 from ddestab.model.formulas import Formulas
 from ddestab.model.functions import Expr, NonSmooth, absolute
 from ddestab.model.syntax import Source
+from ddestab.model.timing import switches_in_time
 from ddestab.model.translation import TIME, Translator, symbols
-
-
-class Derivatives(NamedTuple):
-    """The nonzero partial derivatives of one order.
-
-    Row k of `indices` is (equation, variable, …, variable) for the k-th formula. Variables are numbered
-    states first, then taps.
-    """
-
-    indices: Array
-    formulas: Formulas
 
 
 class Reset(NamedTuple):
@@ -90,16 +79,9 @@ class Dynamics:
 
     @cached_property
     def time_switches(self) -> Formulas:
-        """The same for kinks and jumps that come at set times, and for the turns of a reset's clock.
-
-        Error control does not see a condition such as sin(t), so only a stop keeps a step from passing over it.
-        """
-        variables = set(self.variables)
-        switches = [part.switch() for part in self.non_smooth_parts]
-        for clock in (part for reset in self.resets for part in _parts_in_time(reset.condition, variables)):
-            breaks = sorted(clock.atoms(NonSmooth), key=str)
-            switches += [_derivative(clock, TIME), *(part.switch() for part in breaks), *[clock] * bool(breaks)]
-        return Formulas([s for s in dict.fromkeys(switches) if s.has(TIME) and not s.free_symbols & variables])
+        """Functions of t that are zero wherever a step must end."""
+        kinks, conditions = [part.switch() for part in self.non_smooth_parts], [r.condition for r in self.resets]
+        return Formulas(switches_in_time(kinks, self.rhs.expressions, conditions, set(self.variables)))
 
 
 class Equations(Dynamics):
@@ -235,53 +217,6 @@ class Equations(Dynamics):
     def parameter_derivatives(self) -> Derivatives:
         """∂f/∂p with the taps held fixed, indexed by (equation, parameter)."""
         return differentiate(self.derivatives(0), self.parameter_symbols)
-
-
-def differentiate(lower: Derivatives, variables: Sequence[Expr]) -> Derivatives:
-    """The nonzero derivatives of `lower` with respect to `variables`."""
-    numbers = {symbol: index for index, symbol in enumerate(variables)}
-    indices, expressions = [], []
-    for index, expression in zip(lower.indices.tolist(), lower.formulas.expressions, strict=True):
-        # Term by term, so that a sum over n cells costs n derivatives and not n².
-        terms = defaultdict(list)
-        for term in sp.Add.make_args(expression):
-            for symbol in term.free_symbols & numbers.keys():
-                terms[numbers[symbol]].append(_derivative(term, symbol))
-        for number in sorted(terms):
-            if (total := sp.Add(*terms[number])) != 0:
-                indices.append([*index, number])
-                expressions.append(total)
-    width = lower.indices.shape[1] + 1
-    return Derivatives(np.array(indices, dtype=int).reshape(-1, width), Formulas(expressions))
-
-
-@lru_cache(maxsize=65536)
-def _derivative(value: Expr, symbol: Expr) -> Expr:
-    """`value.diff(symbol)` without SymPy's attempts at simplification, which take most of its time."""
-    if not value.args:
-        return sp.S.One if value == symbol else sp.S.Zero
-    inner = [_derivative(argument, symbol) for argument in value.args]
-    if value.is_Add:
-        return sp.Add(*inner)
-    moving = [(index, slope) for index, slope in enumerate(inner) if slope is not sp.S.Zero]
-    if not moving:
-        return sp.S.Zero
-    if value.is_Mul:
-        return sp.Add(*(sp.Mul(*value.args[:i], slope, *value.args[i + 1 :]) for i, slope in moving))
-    if value.is_Pow and value.exp.is_Number:
-        return sp.Mul(value.exp, value.base ** (value.exp - 1), inner[0])
-    if value.is_Pow or type(value).__name__ == "choose":
-        return value.diff(symbol)
-    return sp.Add(*(value.fdiff(index + 1) * slope for index, slope in moving))
-
-
-def _parts_in_time(value: Expr, variables: set[Expr]) -> Iterator[Expr]:
-    """The largest parts that use t and none of the variables."""
-    if value.free_symbols & variables:
-        for argument in value.args:
-            yield from _parts_in_time(argument, variables)
-    elif value.has(TIME):
-        yield value
 
 
 def _without_cancellation(value: Expr) -> Expr:

@@ -97,6 +97,8 @@ def starting_point(model: Model, history: Any, t_start: float | None = None) -> 
         return history_of(model, history, 0.0 if t_start is None else finite_number(t_start, "t_start"))
     if len(history.names) != len(model.states):
         raise ModelError(f"the earlier result has {len(history.names)} states, but this model has {len(model.states)}")
+    if any(name in model.states and name != own for name, own in zip(history.names, model.states, strict=True)):
+        raise ModelError("the earlier result has its states in another order; write the equations in the same order")
     equations, reach = model._equations, math.inf
     if not equations.has_variable_delays:
         reach = float(equations.delays.at_parameters(model._values).max())

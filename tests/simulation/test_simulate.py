@@ -265,3 +265,24 @@ def test_compiled_models_are_cached_and_a_damaged_cache_only_costs_time(tmp_path
             path.write_bytes(content[: len(content) // 2] + bytes(40) + content[len(content) // 2 + 40 :])
         assert run(tmp_path) == [["7.0", "0"]]
     assert run(tmp_path) == [["7.0", "1"]]
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("exp(-((t - 503.3)/w)^2)", np.pi**0.5),
+        ("1/cosh((t - 503.3)/w)^2", 2),
+        ("tanh((t - 503.3)/w) - tanh((t - 503.3)/w - 4)", 8),
+        ("exp(-(mod(t, 100) - 33.3)^2/w^2)", 10 * np.pi**0.5),
+    ],
+)
+@pytest.mark.parametrize("method", ["explicit", "implicit"])
+def test_a_narrow_smooth_pulse_is_not_stepped_over(pulse, area, method):
+    result = dd.simulate(dd.Model({"x": f"({pulse})/w"}, {"w": 0.003}), 1000, method=method, rtol=1e-9)
+    assert result(1000)[0] == pytest.approx(area, rel=1e-7)
+
+
+def test_an_earlier_result_with_its_states_in_another_order_is_refused():
+    earlier = dd.simulate(dd.Model({"x": "-x", "y": "-2*y"}, initial={"x": 1, "y": 5}), 1)
+    with pytest.raises(dd.ModelError, match="another order"):
+        dd.simulate(dd.Model({"y": "-2*y", "x": "-x"}), 2, history=earlier)
