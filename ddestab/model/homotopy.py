@@ -20,6 +20,7 @@ from ddestab.model.functions import power
 
 MAX_PATHS = 20_000
 _END = 1e-13  # paths stop this short of the end, where they may be singular
+_MOST_STEPS = 2000  # near a multiple solution, rounding can hold a path to tiny steps without ever stopping it
 
 # For each equation, the exponents (terms by variables) and the coefficients
 Polynomials = list[tuple[Array, Array]]
@@ -60,13 +61,13 @@ def _degree(value: sp.Expr) -> int:
     return (max if value.is_Add else sum)([_degree(argument) for argument in value.args])
 
 
-def finite_solutions(system: Polynomials) -> tuple[Array, Array]:
-    """One row for each path that ends at a finite point, and which of those are well conditioned.
+def finite_solutions(system: Polynomials) -> tuple[Array, Array, float]:
+    """One row for each path that ends at a finite point, which of those are well conditioned, and a least scale.
 
     A multiple solution appears, roughly, several times.
     """
     if any(not exponents.any() and coefficients.any() for exponents, coefficients in system):
-        return np.empty((0, len(system)), dtype=complex), np.empty(0, dtype=bool)
+        return np.empty((0, len(system)), dtype=complex), np.empty(0, dtype=bool), 1.0
     scales, system = _scaled(system)
     for attempt in range(4):
         ends, is_regular, arrived = _Homotopy(system, attempt).track(0.05 / 3**attempt)
@@ -78,7 +79,7 @@ def finite_solutions(system: Polynomials) -> tuple[Array, Array]:
             (regular / (1 + np.abs(regular).max(axis=1, keepdims=True))) @ np.exp(1j * np.arange(1, len(system) + 1))
         )
         if arrived.all() and (np.abs(np.diff(marks)) > 1e-12).all():
-            return solutions * scales, is_regular[is_finite]
+            return solutions * scales, is_regular[is_finite], float(scales.min())
     raise ConvergenceError("the homotopy loses paths; rescale the states so that the equilibria are of order one")
 
 
@@ -137,7 +138,9 @@ class _Homotopy:
         z = np.exp(2j * np.pi * np.column_stack([np.zeros(len(turns)), turns])) / math.sqrt(len(self.degrees) + 1)
         s, step, active = np.ones(len(z)), np.full(len(z), longest), np.arange(len(z))
         with np.errstate(all="ignore"):
-            while active.size:
+            for _ in range(_MOST_STEPS + int(10 / longest)):
+                if not active.size:
+                    break
                 here, now = z[active], s[active]
                 length = np.minimum(step[active], 0.8 * now)
                 middle = here + length[:, None] / 2 * self._solved(here, now, 1)

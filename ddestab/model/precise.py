@@ -80,7 +80,7 @@ def simple_solution_near(equations: Equations, values: Array, start: Array, size
             except (ZeroDivisionError, TypeError):  # mpmath raises either for a singular matrix
                 return None
             x, length = x - step, mp.norm(step) / size
-            if length > 0.1 or 0.3 * previous < length < 1e-6:
+            if length > 0.1 or 0.3 * previous < length < 1e-7:
                 return None
             if length < 1e-20:
                 return np.array(x.tolist(), dtype=complex).ravel()

@@ -9,21 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ddestab.arrays import Array
-from ddestab.errors import ConvergenceError, LimitError, UnsupportedError
+from ddestab.errors import ConvergenceError
 from ddestab.linear.roots import roots
 from ddestab.linear.system import LinearDDE
 from ddestab.model import steady
 from ddestab.model.homotopy import finite_solutions, polynomials_at_rest
 from ddestab.model.model import Model, require_model
-from ddestab.model.precise import simple_solution_near
 from ddestab.stability.charts.anchor import smooth_matrices
+from ddestab.stability.steady_states import real_solutions, searched
 from ddestab.storage import Result, Table, document
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MAX_EQUILIBRIA = 2000
-_FIRST_STARTS, _MOST_STARTS = 256, 16_384
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +96,7 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
         with contextlib.suppress(ConvergenceError):
             nearest = steady.nearest_equilibrium(equations, model._state_vector(), values)
             low, high = np.minimum(low, nearest - np.abs(nearest)), np.maximum(high, nearest + np.abs(nearest))
-    states = _searched(model, low, high) if system is None else _real_solutions(model, *finite_solutions(system))
+    states = searched(model, low, high) if system is None else real_solutions(model, *finite_solutions(system))
     if system is None or box is not None:
         is_free = np.array([isinstance(box, dict) and name not in box for name in model.states]) & (system is not None)
         states = states[
@@ -118,92 +115,3 @@ def equilibria(model: Model, box: Any = None) -> Equilibria:
             )
         )
     return Equilibria(found, model.states, "search" if system is None else "homotopy")
-
-
-def _real_solutions(model: Model, ends: Array, is_regular: Array) -> Array:
-    """The equilibria among the ends of a homotopy's paths. Ill-conditioned ends are finished in extended precision."""
-    _require_isolated(model, _polished(model, ends.real[:200]))
-    size = model._typical_size(ends[is_regular])
-    is_real = np.abs(ends.imag).max(axis=1) < 0.05 * (np.abs(ends).max(axis=1) + size)
-    ends, is_regular, simple = ends[is_real], is_regular[is_real], np.empty((0, ends.shape[1]), dtype=complex)
-    is_pending = np.abs(ends.imag).max(axis=1) < 0.05 * (np.abs(ends).max(axis=1) + 1e-3)
-    for index in np.flatnonzero(~is_regular & (np.abs(ends).max(axis=1) < 1e3 * size)):
-        if (found := simple_solution_near(model._equations, model._values, ends[index], size)) is None:
-            continue
-        if (np.abs(simple - found).max(axis=1) < 1e-14 * size).any():
-            raise ConvergenceError(
-                f"the equilibria near {found.real.round(6).tolist()} are too close together to tell apart, as at a "
-                "degenerate bifurcation; change a parameter slightly"
-            )
-        simple, is_pending[index] = np.vstack([simple, found]), False
-    finished = simple[np.abs(simple.imag).max(axis=1) < 1e-16 * size].real
-    return _distinct(model, np.vstack([finished, _polished(model, ends[is_pending].real)]))
-
-
-def _polished(model: Model, starts: Array) -> Array:
-    if not len(starts):
-        return starts
-    states, found = steady.newton(
-        model._equations, starts, np.tile(model._values, (len(starts), 1)), iterations=120, halvings=12
-    )
-    return states[found]
-
-
-def _distinct(model: Model, states: Array) -> Array:
-    """Two states are one equilibrium if they are close, and the equations hold to rounding between them too."""
-    kept, size = (
-        np.empty((0, states.shape[1])),
-        model._typical_size(np.median(np.abs(states).max(axis=1)) if len(states) else 0),
-    )
-    while len(states):
-        if len(kept) >= MAX_EQUILIBRIA:
-            raise LimitError(f"there are more than the limit of {MAX_EQUILIBRIA:,} equilibria; choose a smaller box")
-        first = states[0]
-        gaps = np.abs(states - first).max(axis=1)
-        is_same = gaps <= 1e-10 * np.abs(first).max()
-        if (near := np.flatnonzero(~is_same & (gaps < 1e-3 * max(size, np.abs(first).max())))).size:
-            middles, values = first + 0.382 * (states[near] - first), np.tile(model._values, (len(near), 1))
-            bounds = model._equations.term_sizes(middles, middles[:, model._equations.tap_states], values)
-            is_same[near] = (
-                np.abs(steady.residuals(model._equations, middles, values))
-                <= 1e-14 * bounds + 1e-16 * min(size, 1) ** 3
-            ).all(axis=1)
-        kept, states = np.vstack([kept, first]), states[~is_same]
-    return kept
-
-
-def _require_isolated(model: Model, states: Array) -> None:
-    """Step along the null direction of each singular Jacobian; on a continuum, Newton's method stays there."""
-    jacobians = steady.matrices(model._equations, states, np.tile(model._values, (len(states), 1))).sum(axis=1)
-    for state, jacobian in zip(states, np.nan_to_num(jacobians), strict=True):
-        _, lengths, directions = np.linalg.svd(jacobian)
-        if lengths[-1] <= 1e-11 * lengths[0]:
-            step = 0.0137 * model._typical_size(states) * directions[-1]
-            moved = _polished(model, state + np.outer([1, 2], step))
-            if len(moved) == 2 and np.allclose((moved - state) @ step / (step @ step), [1, 2], rtol=0.2):
-                raise UnsupportedError(
-                    f"the equilibria are not isolated: a curve of them passes through {state.round(6).tolist()}; "
-                    "eliminate a conserved quantity, or use linearize at one of them"
-                )
-
-
-def _searched(model: Model, low: Array, high: Array) -> Array:
-    from scipy.stats import qmc
-
-    sampler, centre = qmc.Halton(len(low), seed=0), model._state_vector().clip(low, high)
-    states, count, idle = _polished(model, centre[None]), _FIRST_STARTS, 0
-    while idle < 2 and count <= _MOST_STARTS:
-        # Half of the starts are drawn towards the start values, where a model's own scales usually lie.
-        starts = low + (high - low) * sampler.random(count)
-        starts[::2] = centre + (starts[::2] - centre) * np.geomspace(1e-3, 1, count // 2)[:, None]
-        fresh = _polished(model, starts)
-        fresh = fresh[((fresh >= low - 1e-9) & (fresh <= high + 1e-9)).all(axis=1)]
-        fresh = (
-            fresh[~steady.has_underflowed(model._equations, fresh, centre, model._values[None])]
-            if len(fresh)
-            else fresh
-        )
-        _require_isolated(model, fresh[:10])
-        before, states = len(states), _distinct(model, np.vstack([states, fresh]))
-        idle, count = idle + 1 if len(states) == before else 0, 2 * count
-    return states

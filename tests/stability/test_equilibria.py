@@ -32,6 +32,8 @@ def test_hanans_three_cells(g, total, stable):
         ({"x": "x^2 + 1"}, []),
         ({"x": "3"}, []),
         ({"x": "x^2", "y": "-y"}, [[0, 0]]),
+        ({"x": "x^4"}, [[0]]),
+        ({"x": "-x^5"}, [[0]]),
         ({"x": "sqrt(2) - delay(x, 1)^n"}, [[-(2**0.25)], [2**0.25]]),
     ],
 )
@@ -63,7 +65,7 @@ def test_a_continuum_is_refused(rate):
         dd.equilibria(dd.Model({"x": rate, "y": f"-({rate})"}))
 
 
-@pytest.mark.parametrize("distance", [1e-3, 2e-5, 1e-6, 1e-7])
+@pytest.mark.parametrize("distance", [1e-3, 2e-5, 1e-6, 1e-7, 1e-9, 1e-12])
 def test_a_tight_cluster_is_resolved_or_refused_but_never_short(distance):
     try:
         found = dd.equilibria(dd.load("hanan").with_parameters(g=-1 / 6 + distance))
@@ -72,3 +74,35 @@ def test_a_tight_cluster_is_resolved_or_refused_but_never_short(distance):
         assert "too close together" in str(error)
     else:
         assert len(found) == 15
+
+
+def lorenz(r, product="x*y"):
+    return dd.Model({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": f"{product} - 8/3*z"}, {"r": r})
+
+
+@pytest.mark.parametrize("product", ["x*y", "sin(x*y)"])
+def test_a_pitchfork_point_with_a_curved_centre_manifold_is_one_equilibrium(product):
+    (found,) = dd.equilibria(lorenz(1, product), (-1, 1))
+    np.testing.assert_allclose(found.state, 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("distance", [1e-6, 1e-9, 1e-11, 1e-12])
+def test_just_past_a_pitchfork_there_are_three_equilibria_or_an_error(distance):
+    try:
+        found = dd.equilibria(lorenz(1 + distance))
+    except dd.ConvergenceError as error:
+        assert distance < 1e-10
+        assert "too close together" in str(error)
+    else:
+        np.testing.assert_allclose([e.state[0] / (8 / 3 * distance) ** 0.5 for e in found], [-1, 0, 1], atol=1e-3)
+
+
+@pytest.mark.parametrize(("power", "root"), [(2, 1), (3, 0.3), (5, 1)])
+def test_a_multiple_equilibrium_counts_once(power, root):
+    found = dd.equilibria(dd.Model({"x": f"(x - {root})^{power}*(x + 2)"}))
+    np.testing.assert_allclose([e.state[0] for e in found], [-2, root], atol=1e-8)
+
+
+def test_paths_that_crawl_towards_multiple_equilibria_come_to_an_end():
+    found = dd.equilibria(dd.Model({"x": "(x + 0.75)^2*(x - 0.75)^3", "y": "y - 0.5*x^2"}))
+    np.testing.assert_allclose([e.state for e in found], [[-0.75, 0.28125], [0.75, 0.28125]], atol=1e-8)
