@@ -19,7 +19,7 @@ WITH_DOCTESTS = [path for path in sorted(ROOT.glob("ddestab/**/*.py")) if ">>>" 
 
 
 SCRIPTS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem == "verification"))
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in ("verification", "coupling_delay")))
     for path in sorted(ROOT.glob("examples/*.py"))
 ]
 

@@ -16,6 +16,7 @@ def test_a_delay_changes_only_the_stable_count():
     assert (found.total.tolist(), found.stable.tolist()) == ([2, 2], [1, 0])
 
 
+@pytest.mark.slow
 def test_hanans_thresholds():
     found = dd.count_equilibria(dd.load("hanan"), "g", (-0.3, 0.5))
     np.testing.assert_allclose(

@@ -79,15 +79,18 @@ def test_a_whole_paper(paper, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == FIGURES[paper]
 
 
+@pytest.mark.slow
 def test_campbell_and_waites_formulas_and_curves():
     names = [check.name for check in campbell_waite.PAPER.checks]
     assert_as_expected("campbell-waite", decided(campbell_waite, names[: names.index("figure-1b")]))
 
 
+@pytest.mark.slow
 def test_hanans_table():
     assert_as_expected("hanan", decided(hanan, ["steady-states", "thresholds", "stable-states"]))
 
 
+@pytest.mark.slow
 def test_pinto_and_labouriaus_structure():
     names = ["flip", "block-form", "coupling-strength", "vertical-lines", "hopf-curve", "pitchfork-curve"]
     assert_as_expected("pinto-labouriau", decided(pinto_labouriau, names))
@@ -112,6 +115,7 @@ def test_a_changed_model_turns_its_claims(ode, source, old, new, turns, stays):
     assert [claim.status for claim in found] == ["failed"] * len(turns) + ["confirmed"] * bool(stays)
 
 
+@pytest.mark.slow
 def test_at_other_parameters_another_number_is_no_error_of_the_papers():
     found = decided(hanan, ["thresholds", "stable-states"], changes={"b": 2.2})
     assert [claim.status for claim in found] == ["not-reproduced"] * 2

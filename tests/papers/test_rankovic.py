@@ -31,6 +31,7 @@ def statuses(model, *names):
     return [check.run(study).status for name in names for check in PAPER.checks if check.name == name]
 
 
+@pytest.mark.slow
 def test_the_paper_at_its_own_parameters(tmp_path):
     result = dd.verify("rankovic", out=tmp_path / "out")
     for claim in result.claims:

@@ -243,6 +243,7 @@ def test_ctrl_c_stops_a_long_run():
         child.kill()
 
 
+@pytest.mark.slow
 def test_compiled_models_are_cached_and_a_damaged_cache_only_costs_time(tmp_path):
     script = (
         "import ctypes, ddestab as dd; native = dd.Model({'x': '3*t + 1'})._equations.rhs._native; out = "

@@ -23,6 +23,7 @@ def test_values_whatever_the_workers(workers):
     assert seen[-1] == (12, 12)
 
 
+@pytest.mark.slow
 def test_a_real_dask_cluster():
     from distributed import LocalCluster
 
