@@ -90,10 +90,9 @@ def continue_(
 
 
 def _describe(number: int, branch: "Branch") -> None:
-    symmetry = branch.points[len(branch) // 2].symmetry
-    print(f"Branch {number}: {' '.join(filter(None, [symmetry, branch.follows]))}, {len(branch)} points")
+    middle = branch.points[len(branch) // 2]
+    print(f"Branch {number}: {' '.join(filter(None, [middle.symmetry, branch.follows]))}, {len(branch)} points")
     if len(branch.free) == 2:
-        middle = branch.points[len(branch) // 2]
         shown = {name: middle.parameters[name] for name in branch.free}
         shown.update(zip(middle.model.states[:4], middle.state, strict=False))
         print("Half-way along:", ", ".join(f"{name} = {value:.6g}" for name, value in shown.items()))

@@ -316,8 +316,9 @@ class Integrator:
             due = np.array([index for index in np.flatnonzero(crossed).tolist() if index not in done], dtype=int)
         # Of simultaneous resets, rounding can leave one just short of its zero, where it would act again.
         self._on_the_edge = first[(after == unchanged)[first] & (len(first) > 1)]
-        if changed := set(compress(symbols("p", len(parameters)), parameters != past.parameters)):
+        if (is_changed := parameters != past.parameters).any():
             self._set_delays()
+            changed = set(compress(symbols("p", len(parameters)), is_changed))
             if any(switch.free_symbols & changed for switch in self.dynamics.time_switches.expressions):
                 self._set_stops()
             after = self._levels()

@@ -8,9 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import sympy as sp
 
 from ddestab.arrays import Array, real_array
 from ddestab.errors import ModelError, UnsupportedError, finite_number
+from ddestab.model.derivatives import derivative
 from ddestab.model.functions import Expr
 from ddestab.model.model import Model
 from ddestab.simulation import spikes
@@ -165,8 +167,6 @@ class Trajectory(Events):
         return ("t", *self.names, *outputs), map(np.ndarray.tolist, np.vstack([self.t, self.y, *outputs.values()]).T)
 
     def _offset(self, variable: str, level: float) -> Expr:
-        import sympy as sp
-
         return self._model._equations.expression(variable) - sp.Rational(repr(finite_number(level, "level")))
 
     @cached_property
@@ -183,7 +183,7 @@ class Trajectory(Events):
     def _rate(self, expression: Expr) -> Expr:
         equations = self._model._equations
         pairs = zip(equations.variables, equations.rhs.expressions, strict=False)
-        return sum((expression.diff(state) * rate for state, rate in pairs if expression.has(state)), 0 * expression)
+        return sp.Add(*(derivative(expression, state) * rate for state, rate in pairs if expression.has(state)))
 
     def _since(self, after: float | None) -> float:
         return self._request.history.time if after is None else finite_number(after, "after")

@@ -43,17 +43,20 @@ def critical_delays(
     if isinstance(system, Model):
         steady.require_constant_delays(system._equations, system._values[None])
         name, index = chosen_delay(system, delay)
-        ray = ray_of_model(system, name) if index is None else ray_of_matrices(system.linearize(), index)
+        if index is not None:
+            return _by_index(system.linearize(), index, name if name[0].isalpha() else "delay", limit)
+        ray = ray_of_model(system, name)
         if ray is None or not (commensurate := ray.commensurate()):
             return scan_delay(system, name, limit or 10 * (abs(system.parameters[name]) or 1))
-        return _along_ray(
-            system.linearize(), ray, commensurate, name if name[0].isalpha() or index is None else "delay", limit
-        )
-    linear = as_linear(system)
-    ray = ray_of_matrices(linear, delay)
+        return _along_ray(system.linearize(), ray, commensurate, name, limit)
+    return _by_index(as_linear(system), delay, "tau", limit)
+
+
+def _by_index(linear: LinearDDE, index: Any, name: str, up_to: float | None) -> CriticalDelays:
+    ray = ray_of_matrices(linear, index)
     if not (commensurate := ray.commensurate()):
         raise UnsupportedError("delays that vary together must be in simple ratios; for others, write a Model")
-    return _along_ray(linear, ray, commensurate, "tau", limit)
+    return _along_ray(linear, ray, commensurate, name, up_to)
 
 
 def _along_ray(
